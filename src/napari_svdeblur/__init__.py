@@ -1,0 +1,44 @@
+"""Remove blur, above all blur that varies across the field.
+
+The names in `__all__` are the public interface. Submodules other than `psf` are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from . import psf as psf
+    from .blur import Convolution as Convolution
+    from .blur import PSFGrid as PSFGrid
+    from .errors import Cancelled as Cancelled
+    from .errors import InputError as InputError
+    from .errors import SvdeblurWarning as SvdeblurWarning
+    from .image import Image as Image
+    from .pipeline import restore as restore
+
+# Each name is imported on first use, which keeps `import napari_svdeblur` and `--help` quick.
+_HOMES = {
+    "Cancelled": "errors",
+    "Convolution": "blur",
+    "Image": "image",
+    "InputError": "errors",
+    "PSFGrid": "blur",
+    "SvdeblurWarning": "errors",
+    "restore": "pipeline",
+}
+
+__all__ = ["psf", *_HOMES]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "psf":
+        return import_module(".psf", __name__)
+    if name == "__version__":
+        return import_module("importlib.metadata").version("napari-svdeblur")
+    if name in _HOMES:
+        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)
