@@ -1,0 +1,8 @@
+"""Point spread functions: simple kernels, PSFs from optics, and measured ones made ready.
+
+Every PSF sums to one and has its centre at index `size // 2`.
+"""
+
+from .kernels import disk, gaussian, motion
+
+__all__ = ["disk", "gaussian", "motion"]
