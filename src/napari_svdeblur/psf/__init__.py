@@ -4,5 +4,7 @@ Every PSF sums to one and has its centre at index `size // 2`.
 """
 
 from .kernels import disk, gaussian, motion
+from .measured import prepare
+from .measured import screen as screen
 
-__all__ = ["disk", "gaussian", "motion"]
+__all__ = ["disk", "gaussian", "motion", "prepare"]

@@ -1,0 +1,53 @@
+"""Where a spot is and how wide."""
+
+import math
+
+import numpy as np
+from scipy import ndimage
+from scipy.interpolate import CubicSpline
+
+from .kernels import offsets
+
+FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
+
+
+def peak_index(spot: np.ndarray) -> tuple[int, ...]:
+    """Index of the brightest pixel."""
+    return tuple(int(index) for index in np.unravel_index(np.argmax(spot), spot.shape))
+
+
+def centroid(spot: np.ndarray) -> np.ndarray:
+    """Offset of the centre of light from index `size // 2`."""
+    return np.array([(spot * u).sum() for u in offsets(spot.shape)]) / spot.sum()
+
+
+def core_offset(spot: np.ndarray) -> np.ndarray:
+    """The centroid of the bright core, which faint wings and noise do not move."""
+    core = np.clip(spot - 0.25 * spot.max(), 0, None)
+    labels, _ = ndimage.label(core, np.ones((3,) * spot.ndim))
+    return centroid(core * (labels == labels[peak_index(spot)]))
+
+
+def fwhm(spot: np.ndarray, through: tuple[int, ...] | None = None) -> np.ndarray:
+    """Full width at half maximum in pixels, along each axis through the peak or a given pixel.
+
+    It is NaN along an axis where the spot does not fall to half on both sides.
+    """
+    index = peak_index(spot) if through is None else through
+    lines = (spot[(*index[:axis], ..., *index[axis + 1 :])] for axis in range(spot.ndim))
+    return np.array([_width(line, start) for line, start in zip(lines, index, strict=True)])
+
+
+def _width(line: np.ndarray, start: int, fineness: int = 16) -> float:
+    if len(line) < 3 or line[start] <= 0:
+        return math.nan
+    fine = CubicSpline(np.arange(len(line)), line)(np.arange(0, len(line) - 1 + 1e-9, 1 / fineness))
+    first = max(start - 1, 0) * fineness
+    top = first + int(np.argmax(fine[first : (start + 1) * fineness + 1]))
+    width = 0.0
+    for side in (fine[top:] / fine[top], fine[top::-1] / fine[top]):
+        out = int(np.argmax(side < 0.5))
+        if out == 0:
+            return math.nan
+        width += out - (0.5 - side[out]) / (side[out - 1] - side[out])
+    return width / fineness
