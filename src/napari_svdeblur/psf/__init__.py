@@ -6,5 +6,6 @@ Every PSF sums to one and has its centre at index `size // 2`.
 from .kernels import disk, gaussian, motion
 from .measured import prepare
 from .measured import screen as screen
+from .optics import airy, confocal, widefield
 
-__all__ = ["disk", "gaussian", "motion", "prepare"]
+__all__ = ["airy", "confocal", "disk", "gaussian", "motion", "prepare", "widefield"]

@@ -45,6 +45,15 @@ def per_axis(name: str, value: Any, ndim: int, *, or_zero: bool = False) -> tupl
     return tuple(positive(name, each, or_zero=or_zero) for each in values)
 
 
+def axes_meant(sizes: Any, shape: Shape) -> int:
+    """2 or 3: the length of the first argument that is given by axis, and 2 if neither is."""
+    by_axis = (each for each in (sizes, shape) if np.iterable(each) and not isinstance(each, str))
+    ndim = next((len(list(each)) for each in by_axis), 2)  # type: ignore[arg-type]
+    if ndim not in (2, 3):
+        raise InputError(f"A PSF has 2 or 3 axes, not {ndim}. Give (y, x) or (z, y, x) values.")
+    return ndim
+
+
 def kernel_shape(shape: Shape, half_widths: Sequence[float]) -> tuple[int, ...]:
     """The shape asked for, or else the smallest odd one that holds `half_widths`."""
     if shape is None:

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..errors import InputError
-from .checks import PerAxis, Shape, finite, kernel_shape, per_axis, positive
+from .checks import PerAxis, Shape, axes_meant, finite, kernel_shape, per_axis, positive
 
 GAUSSIAN_REACH = 4.0  # standard deviations
 
@@ -34,10 +33,7 @@ def gaussian(sigma: PerAxis, shape: Shape = None, *, angle: float = 0.0) -> np.n
     >>> gaussian((2.0, 1.0, 1.0)).shape
     (17, 9, 9)
     """
-    ndim = next((np.size(each) for each in (sigma, shape or 0) if np.ndim(each)), 2)
-    if ndim not in (2, 3):
-        raise InputError(f"A PSF has 2 or 3 axes, not {ndim}. Give (y, x) or (z, y, x) values.")
-    sigmas = per_axis("sigma", sigma, ndim, or_zero=True)
+    sigmas = per_axis("sigma", sigma, axes_meant(sigma, shape), or_zero=True)
     cos, sin = _direction(angle)
     *axial, sy, sx = sigmas
     spread = [*axial, math.hypot(sy * cos, sx * sin), math.hypot(sy * sin, sx * cos)]

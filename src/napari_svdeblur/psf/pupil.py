@@ -78,6 +78,8 @@ class Pupil:
 
     def wavefront(self, aberrations: Aberrations) -> np.ndarray:
         """The sum of Zernike terms, in the units of their RMS coefficients."""
+        if not isinstance(aberrations, Mapping):
+            raise InputError("Give aberrations by Zernike term, as in {'spherical': 0.05}.")
         total = np.zeros_like(self.rho)
         for term, size in aberrations.items():
             total += finite(f"Zernike term {term}", size) * zernike(term, self.rho, self.theta)
