@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from . import psf as psf
     from .blur import Convolution as Convolution
     from .blur import PSFGrid as PSFGrid
+    from .calibration import depth_varying_blur as depth_varying_blur
+    from .calibration import field_varying_blur as field_varying_blur
     from .errors import Cancelled as Cancelled
     from .errors import InputError as InputError
     from .errors import SvdeblurWarning as SvdeblurWarning
@@ -24,6 +26,8 @@ _HOMES = {
     "InputError": "errors",
     "PSFGrid": "blur",
     "SvdeblurWarning": "errors",
+    "depth_varying_blur": "calibration",
+    "field_varying_blur": "calibration",
     "restore": "pipeline",
 }
 
