@@ -1,0 +1,49 @@
+"""Code that follows its input: NumPy arrays stay on the CPU, CuPy arrays on the GPU."""
+
+import sys
+from types import ModuleType
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Array: TypeAlias = Any  # a NumPy or a CuPy array
+Shape: TypeAlias = tuple[int, ...]
+
+
+def namespace(array: Array) -> ModuleType:
+    """The module that `array` belongs to: `numpy` or `cupy`."""
+    cupy = sys.modules.get("cupy")
+    return cupy if cupy is not None and isinstance(array, cupy.ndarray) else np
+
+
+def to_host(array: Array) -> np.ndarray:
+    """`array` as a NumPy array."""
+    return np.asarray(array) if namespace(array) is np else array.get()
+
+
+def like(array: Array, values: Any) -> Array:
+    """`values`, contiguous, on the device of `array` and in its precision."""
+    xp = namespace(array)
+    return xp.ascontiguousarray(xp.asarray(values, dtype=array.dtype))
+
+
+def working_dtype(dtype: Any) -> np.dtype:
+    """float64 for float64 and wider, else float32."""
+    given = np.dtype(dtype)
+    return np.dtype(np.float64 if given.kind == "f" and given.itemsize >= 8 else np.float32)
+
+
+def as_volume(array: Array, ndim: int) -> Array:
+    """A view whose last `ndim` axes are padded to three, so one kernel serves 2D and 3D."""
+    lead = array.ndim - ndim
+    return array.reshape(*array.shape[:lead], *(1,) * (3 - ndim), *array.shape[lead:])
+
+
+def along(axis: int, ndim: int) -> Shape:
+    """The shape that lays a vector along one of `ndim` axes."""
+    return tuple(-1 if k == axis else 1 for k in range(ndim))
+
+
+def box(start: Shape, shape: Shape) -> tuple[slice, ...]:
+    """The index of the block of `shape` that begins at `start`."""
+    return tuple(slice(s, s + n) for s, n in zip(start, shape, strict=True))

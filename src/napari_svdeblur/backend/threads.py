@@ -1,0 +1,80 @@
+"""One pool of threads, and the share of it that the calling thread may use.
+
+Kernels release the GIL and run on this pool. Numba's own pool is not used, since it cannot be
+entered from several threads at once on every platform.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+_local = threading.local()
+
+
+def cores() -> int:
+    """The cores this process may use: `SVDEBLUR_THREADS`, or all that it is allowed on."""
+    asked = os.environ.get("SVDEBLUR_THREADS", "")
+    if asked.isdecimal() and int(asked) > 0:
+        return int(asked)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def available() -> int:
+    """The threads that work started from this thread may spread over."""
+    return getattr(_local, "count", 0) or cores()
+
+
+@contextmanager
+def limit(count: int) -> Iterator[None]:
+    """Hold this thread's work to `count` threads, as when other threads run tiles beside it."""
+    before = getattr(_local, "count", 0)
+    _local.count = max(1, count)
+    try:
+        yield
+    finally:
+        _local.count = before
+
+
+@cache
+def _pool(size: int, process: int) -> ThreadPoolExecutor:
+    # Keyed by process, because a forked child inherits the pool but not its threads.
+    return ThreadPoolExecutor(size, "svdeblur", initializer=setattr, initargs=(_local, "count", 1))
+
+
+def run(function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+    """`function` of each item, in order. The calling thread works too."""
+    count = min(available(), len(items))
+    if count <= 1:
+        return [function(item) for item in items]
+    pending = iter(range(len(items)))
+    outcomes: dict[int, Outcome] = {}
+
+    def drain() -> None:
+        for index in pending:
+            outcomes[index] = function(items[index])
+
+    helpers = [_pool(cores(), os.getpid()).submit(drain) for _ in range(count - 1)]
+    with limit(1):
+        drain()
+    for helper in helpers:
+        if not helper.cancel():
+            helper.result()
+    return [outcomes[index] for index in range(len(items))]
+
+
+def split(function: Callable[[int, int], Outcome], length: int, work: int) -> list[Outcome]:
+    """`function(start, stop)` over parts of a range; in one part if `work` elements are few."""
+    parts = min(length, work // 100_000)
+    parts = min(parts, available()) if parts > 1 else 1
+    if parts == 1:
+        return [function(0, length)]
+    return run(lambda k: function(length * k // parts, length * (k + 1) // parts), range(parts))

@@ -1,0 +1,127 @@
+"""What every blur model is."""
+
+import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property, partial
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from ..backend.arrays import Shape
+from ..errors import unknown_name
+from .checks import checked_shape, checked_voxel_size
+from .operator import Core, Operator
+from .view import BOUNDARIES, Reach, View
+
+
+class Blur(ABC):
+    """How an instrument blurs: immutable, hashable by content, picklable, 2D or 3D.
+
+    Attributes
+    ----------
+    ndim
+        2 or 3.
+    voxel_size
+        The size in µm, per axis, of the pixels that the model is sampled on, if known.
+    field_shape
+        The shape of the image that the model was made for, if known.
+    """
+
+    #: The model's name in `MODELS` and in saved files.
+    kind: ClassVar[str]
+    ndim: int
+    voxel_size: tuple[float, ...] | None
+    field_shape: Shape | None
+
+    def _define(self, ndim: int, voxel_size: Any, field_shape: Any = None, **parts: Any) -> None:
+        """Set the attributes, once, from a constructor."""
+        if voxel_size is not None:
+            voxel_size = checked_voxel_size(voxel_size, ndim)
+        if field_shape is not None:
+            field_shape = checked_shape(field_shape, ndim, "field shape")
+        vars(self).update(parts, ndim=ndim, voxel_size=voxel_size, field_shape=field_shape)
+
+    @abstractmethod
+    def arguments(self) -> dict[str, Any]:
+        """The keyword arguments that build this model again."""
+
+    @abstractmethod
+    def psf_at(self, position: Sequence[float]) -> np.ndarray:
+        """The PSF at a position in pixels, with its centre at index `size // 2`."""
+
+    @abstractmethod
+    def _reach(self, field: Shape) -> Reach:
+        """How far light travels in an image of shape `field`. Refuses a shape that is unfit."""
+
+    @abstractmethod
+    def _core(self, view: View) -> Core:
+        """The computation for one view."""
+
+    def operator(self, shape: Sequence[int], boundary: str = "reflect") -> Operator:
+        """Plan the blur for images of `shape`.
+
+        Parameters
+        ----------
+        shape
+            The image's shape, with one length for each axis of the model.
+        boundary
+            What lies beyond the edges: "reflect" (the edge pixel is repeated, as in
+            `scipy.ndimage`), "periodic", "zero" or "nearest". Under "unknown" the operator
+            takes the image together with its surroundings, of shape `operator.domain`.
+        """
+        field = checked_shape(shape, self.ndim)
+        if boundary not in BOUNDARIES:
+            raise unknown_name("boundary", boundary, BOUNDARIES)
+        return self._block_operator(field, (0,) * self.ndim, field, boundary)
+
+    def _block_operator(self, field: Shape, origin: Shape, shape: Shape, boundary: str) -> Operator:
+        """The rows of the whole image's operator that give one block of it."""
+        if boundary == "periodic" and shape != field:
+            boundary = "unknown"
+        view = View(field, origin, shape, self._reach(field), boundary)
+        return Operator(view, self._core(view))
+
+    def replace(self, **changes: Any) -> Self:
+        """A model like this one, with some of its arguments changed."""
+        return type(self)(**{**self.arguments(), **changes})
+
+    @cached_property
+    def digest(self) -> str:
+        """A SHA-256 of the content."""
+        sha = hashlib.sha256(self.kind.encode())
+        for name, value in sorted(self.arguments().items()):
+            sha.update(name.encode())
+            for part in value if isinstance(value, tuple) else (value,):
+                if isinstance(part, np.ndarray):
+                    sha.update(repr(part.shape).encode() + part.tobytes())
+                else:
+                    sha.update(repr(part).encode() + b";")
+        return sha.hexdigest()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Blur) and self.digest == other.digest
+
+    def __hash__(self) -> int:
+        return int(self.digest[:15], 16)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(type(self), **self.arguments()), ()
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"A blur model cannot be changed. Use .replace({name}=...).")
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError("A blur model cannot be changed.")
+
+    def __repr__(self) -> str:
+        given = {name: value for name, value in self.arguments().items() if value is not None}
+        return f"{type(self).__name__}({', '.join(f'{k}={_brief(v)}' for k, v in given.items())})"
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, tuple):
+        return f"({', '.join(map(_brief, value))})"
+    if isinstance(value, np.ndarray):
+        return f"<{'×'.join(map(str, value.shape))}>"
+    return repr(value)

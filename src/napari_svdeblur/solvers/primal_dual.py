@@ -1,0 +1,104 @@
+"""The default solver: a primal-dual iteration in the metric of a circulant preconditioner."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..backend import fft
+from ..backend.arrays import Array, like, namespace
+from ..backend.fused import add_scaled, dot, pointwise
+from .base import UNBOUNDED, Iterate, Problem, Solver
+
+K = dict(relax=1.8, a=10.0, b=300.0, bmax=1.0, g=0.3, ah=0.0)
+
+
+def iterate(problem: Problem, start: Array) -> Iterator[Iterate]:
+    """Minimise f(Ax) + g(Dx) + box(x) by over-relaxed Chambolle-Pock steps.
+
+    With dual variables p, q and r for the three terms, and x̄ = x + 2d, an iteration is
+
+        d = -P⁻¹(Aᵀp + Dᵀq + r)
+        p ← p + ρ(prox_{βf*}(p + βAx̄) - p), and likewise q with αDx̄ and r with γx̄
+        x ← x + ρd
+
+    It converges if P ≥ βAᵀA + αDᵀD + γI. P is the circulant β·max_p|H_p|² + α|D|² + γ, which
+    meets that for a convolution, where this is ADMM. For other blurs each step is checked
+    against the inequality, and P grows if it fails.
+    """
+    blur, data, prior = problem.operator, problem.fidelity, problem.regularizer
+    xp, x = namespace(start), start
+    alpha, beta, gamma = _dual_steps(problem)
+    RELAX = K["relax"]
+    grid = x.shape if prior.periodic else fft.fast_shape(x.shape)
+    bounded = blur.core.circulant and blur.view.boundary in ("unknown", "periodic", "zero")
+    blur_gain = beta * blur.core.gain(grid)
+    prior.adapt(x, 0, data.noise)
+    metric = blur_gain + alpha * prior.gain(grid) + gamma
+    inverse = like(x, -1 / np.broadcast_to(metric, (*grid[:-1], grid[-1] // 2 + 1)))
+
+    ax = blur.forward(x)
+    p, q, r = xp.zeros_like(ax), xp.zeros_like(prior.forward(x)), xp.zeros_like(x)
+    x_bar, ax_bar = x.copy(), ax.copy()
+    iteration = 0
+    while True:
+        v = add_scaled(ax_bar, 1 / beta, p, out=ax_bar)
+        _relaxed(p, v, data.prox(v, 1 / beta), beta, RELAX, out=p)
+        prior.ascend(q, x_bar, alpha, problem.weight, problem.smoothing, RELAX)
+        if problem.bounds != UNBOUNDED:
+            _box_dual(r, x_bar, gamma, *problem.bounds, RELAX, out=r)
+
+        slope = blur.adjoint(p)
+        _total(slope, prior.adjoint(q), r, out=slope)
+        d = fft.filtered(slope, inverse, grid)
+        ad, length = blur.forward(d), dot(d, d)
+        if not bounded:
+            dd = prior.forward(d)
+            needed = beta * dot(ad, ad) + alpha * dot(dd, dd) + gamma * length
+            if needed > 1.01 * (held := -dot(d, slope)) > 0:
+                shrink = held / needed / 1.05
+                for scaled in (inverse, d, ad):
+                    scaled *= shrink
+
+        add_scaled(x, 2.0, d, out=x_bar)
+        add_scaled(ax, 2.0, ad, out=ax_bar)
+        add_scaled(ax, RELAX, ad, out=ax)
+        estimate = add_scaled(x, 1.0, d, out=slope)
+        add_scaled(x, RELAX, d, out=x)
+        yield Iterate(estimate, math.sqrt(length / d.size))
+        iteration += 1
+        prior.adapt(estimate, iteration, data.noise)
+
+
+def _dual_steps(problem: Problem) -> tuple[float, float, float]:
+    """α, β and γ."""
+    curvature = problem.fidelity.curvature
+    weight = max(problem.weight, 1e-7 * curvature)
+    alpha = K["a"] * weight
+    beta = min(K["bmax"] * curvature, K["b"] * weight)
+    return alpha, beta, K["g"] * alpha
+
+
+@pointwise
+def _relaxed(p: Array, v: Array, prox: Array, step: float, relax: float) -> Array:
+    """The dual update, by Moreau's identity, from the primal prox at v = p/step + Ax̄."""
+    return p + relax * (step * (v - prox) - p)
+
+
+@pointwise
+def _box_dual(r: Array, x: Array, step: float, low: float, high: float, relax: float) -> Array:
+    v = r / step + x
+    return r + relax * (step * (v - np.minimum(np.maximum(v, low), high)) - r)
+
+
+@pointwise
+def _total(a: Array, b: Array, c: Array) -> Array:
+    return a + b + c
+
+
+PRIMAL_DUAL = Solver(
+    "primal-dual",
+    "preconditioned primal-dual: the fastest, and takes every problem",
+    iterate,
+    smooths=True,
+)

@@ -1,0 +1,19 @@
+"""Data fidelities and regularisers. A new one is one file and one entry below."""
+
+from .fidelity import Fidelity
+from .gaussian import Gaussian
+from .poisson import Poisson
+from .regularizer import Regularizer
+from .robust import L1, Huber
+from .tv import TotalVariation
+
+FIDELITIES: dict[str, type[Fidelity]] = {
+    Gaussian.name: Gaussian,
+    Poisson.name: Poisson,
+    Huber.name: Huber,
+    L1.name: L1,
+}
+
+REGULARIZERS: dict[str, type[Regularizer]] = {
+    TotalVariation.name: TotalVariation,
+}

@@ -1,0 +1,100 @@
+"""What every regulariser is: a sum of lengths of groups of linear coefficients."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from ..backend.arrays import Array, Shape, namespace
+from ..backend.fused import add_scaled
+from ..backend.kernel import kernel
+from .robust import huber
+
+
+class Regularizer(ABC):
+    """R(x) = Σ_i huber(‖(Dx)_i‖) for images of one `shape`.
+
+    Dx is a real array whose first axis runs through a group, so a plain ℓ1 norm has a first axis
+    of length one. The Huber threshold is the `smoothing`; zero gives the exact norm. Nothing is
+    penalised across the image's edges unless it is `periodic`.
+    """
+
+    name: ClassVar[str]
+    summary: ClassVar[str]
+    #: The numbers of axes that it can do.
+    dimensions: ClassVar[tuple[int, ...]] = (2, 3)
+
+    def __init__(self, shape: Shape, periodic: bool) -> None:
+        self.shape, self.periodic = shape, periodic
+
+    @abstractmethod
+    def forward(self, x: Array) -> Array:
+        """D x, as a new contiguous array."""
+
+    @abstractmethod
+    def adjoint(self, coefficients: Array) -> Array:
+        """Dᵀ c, as a new contiguous array."""
+
+    @abstractmethod
+    def gain(self, grid: Shape) -> np.ndarray | float:
+        """The `rfftn` response of a circulant matrix on `grid` that is no less than DᵀD."""
+
+    def adapt(self, x: Array, iteration: int, noise: float) -> None:  # noqa: B027
+        """Solvers call this before each iteration, from 0, for a D that follows the estimate."""
+
+    def value(self, x: Array, smoothing: float = 0.0) -> float:
+        lengths = np.sqrt((self.forward(x) ** 2).sum(axis=0))
+        return float(huber(lengths, smoothing).sum(dtype=np.float64))
+
+    def prox(self, coefficients: Array, step: float, smoothing: float = 0.0) -> Array:
+        """argmin_c Σ_i huber(‖c_i‖) + ‖c - coefficients‖²/(2·step)."""
+        return add_scaled(coefficients, -1.0, project(coefficients, step, step + smoothing))
+
+    def ascend(
+        self, dual: Array, x: Array, step: float, weight: float, smoothing: float, relax: float
+    ) -> None:
+        """Move `dual` by `relax` times the way to prox of (weight·R)* at dual + step·Dx."""
+        moved = self.forward(x)
+        add_scaled(dual, step, moved, out=moved)
+        moved = project(moved, weight, weight + step * smoothing)
+        add_scaled(dual, relax, add_scaled(moved, -1.0, dual, out=moved), out=dual)
+
+
+def project(groups: Array, radius: float, knee: float) -> Array:
+    """Each group times radius / max(its length, knee): with both equal, the nearest in a ball."""
+    xp = namespace(groups)
+    out = xp.empty(groups.shape, groups.dtype)
+    flat = xp.ascontiguousarray(groups).reshape(len(groups), -1)
+    # The floor keeps 0/0 out when the radius is zero.
+    sizes = float(radius), max(float(knee), 1e-30)
+    _project(out.reshape(flat.shape), flat, *sizes, rows=-(-flat.shape[1] // _RUN))
+    return out
+
+
+_RUN = 2048
+
+
+@kernel("""
+    T square = 0;
+    for (I k = 0; k < groups_n0; ++k) square += groups(k, i1) * groups(k, i1);
+    out(i0, i1) = groups(i0, i1) * radius / fmax(sqrt(square), knee);
+""")
+def _project(start: int, stop: int, out: Array, groups: Array, radius: float, knee: float) -> None:
+    for run in range(start, stop):
+        low, high = run * _RUN, min((run + 1) * _RUN, groups.shape[1])
+        factor = out[0, low:high]
+        factor[:] = 0
+        for k in range(len(groups)):
+            source = groups[k, low:high]
+            for i in range(high - low):
+                factor[i] += source[i] * source[i]
+        for i in range(high - low):
+            factor[i] = radius / max(np.sqrt(factor[i]), knee)
+        # The first row holds the factors, so it is overwritten last.
+        for k in range(len(groups) - 1, 0, -1):
+            source, target = groups[k, low:high], out[k, low:high]
+            for i in range(high - low):
+                target[i] = factor[i] * source[i]
+        source = groups[0, low:high]
+        for i in range(high - low):
+            factor[i] *= source[i]
