@@ -12,10 +12,16 @@ if TYPE_CHECKING:
     from .blur import PSFGrid as PSFGrid
     from .calibration import depth_varying_blur as depth_varying_blur
     from .calibration import field_varying_blur as field_varying_blur
+    from .calibration import Calibration as Calibration
+    from .calibration import calibrate as calibrate
     from .errors import Cancelled as Cancelled
     from .errors import InputError as InputError
     from .errors import SvdeblurWarning as SvdeblurWarning
     from .image import Image as Image
+    from .io import load_blur as load_blur
+    from .io import read_image as read_image
+    from .io import save_blur as save_blur
+    from .io import write_image as write_image
     from .pipeline import restore as restore
 
 # Each name is imported on first use, which keeps `import napari_svdeblur` and `--help` quick.
@@ -28,7 +34,13 @@ _HOMES = {
     "SvdeblurWarning": "errors",
     "depth_varying_blur": "calibration",
     "field_varying_blur": "calibration",
+    "Calibration": "calibration",
+    "calibrate": "calibration",
+    "load_blur": "io",
+    "read_image": "io",
     "restore": "pipeline",
+    "save_blur": "io",
+    "write_image": "io",
 }
 
 __all__ = ["psf", *_HOMES]

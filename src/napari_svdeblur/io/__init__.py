@@ -1,0 +1,16 @@
+"""Images, blur models, settings and tables on disk."""
+
+from .blurs import load_blur as load_blur
+from .blurs import open_blur as open_blur
+from .blurs import open_blurs as open_blurs
+from .blurs import save_blur as save_blur
+from .layout import OUTPUT_SUFFIXES as OUTPUT_SUFFIXES
+from .outputs import atomic as atomic
+from .outputs import check_output as check_output
+from .reading import IMAGE_SUFFIXES as IMAGE_SUFFIXES
+from .reading import open_image as open_image
+from .reading import open_scenes as open_scenes
+from .reading import read_image as read_image
+from .tables import write_csv as write_csv
+from .writing import store_image as store_image
+from .writing import write_image as write_image

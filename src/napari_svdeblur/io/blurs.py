@@ -1,0 +1,173 @@
+"""Blur models on disk: a versioned .npz without pickle, or an image of a PSF."""
+
+import json
+import math
+import zipfile
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..blur import MODELS, Blur, Convolution
+from ..errors import InputError
+from ..psf import screen
+from ..psf.checks import MAX_VOXELS, by
+from .failures import PathLike, as_path, damaged, reading, too_new
+from .npy import checked_header
+from .outputs import atomic, check_output
+from .reading import open_scenes
+
+VERSION = 1
+MAX_UNPACKED_BYTES = 2**30
+MAX_ARRAYS = 1000
+_HEADER = ("version", "kind", "arguments")
+
+
+def save_blur(path: PathLike, blur: Blur, *, overwrite: bool = True) -> None:
+    """Save a blur model, to be opened by `load_blur`, the widgets or `--blur`.
+
+    Parameters
+    ----------
+    path
+        The file to write, whose name ends in `.npz`.
+    blur
+        Any blur model. Wrap a bare PSF in `Convolution`.
+    overwrite
+        Whether an existing file is replaced.
+    """
+    path = as_path(path)
+    if not isinstance(blur, Blur):
+        raise InputError(
+            f"Cannot save a {type(blur).__name__} to {path}. "
+            "Give a blur model, such as sv.Convolution(psf)."
+        )
+    if path.suffix.lower() != ".npz":
+        raise InputError(f"Cannot save a blur model as {path}. End its name with .npz.")
+    arrays: dict[str, Any] = {}
+    arguments = {name: _packed(name, value, arrays) for name, value in blur.arguments().items()}
+    _check_size(path, [array.nbytes + 128 for array in arrays.values()])
+    check_output(path, overwrite=overwrite)
+    with atomic(path) as partial, partial.open("wb") as file:
+        header = zip(_HEADER, (VERSION, blur.kind, json.dumps(arguments)), strict=True)
+        np.savez_compressed(file, **dict(header), **arrays)  # type: ignore[arg-type]
+
+
+def load_blur(path: PathLike) -> Blur:
+    """Load a model that `save_blur` wrote. Nothing in the file is run as code."""
+    path = as_path(path)
+    with reading(path):
+        arrays = _arrays(path)
+        if "version" in arrays and arrays["version"].item() > VERSION:
+            raise too_new(path, arrays["version"].item(), VERSION)
+        if not set(_HEADER) <= set(arrays) or arrays["version"].item() != VERSION:
+            raise InputError(f"{path} is not a saved blur model. Give a file from save_blur.")
+        kind, packed = arrays["kind"].item(), json.loads(arrays["arguments"].item())
+        if kind not in MODELS:
+            raise InputError(
+                f"{path} holds a blur of the unknown kind {kind!r:.40}. "
+                "Upgrade with: pip install -U napari-svdeblur"
+            )
+        arguments = {name: _unpacked(value, arrays) for name, value in packed.items()}
+        try:
+            return MODELS[kind](**arguments)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from error
+
+
+def open_blur(path: PathLike) -> tuple[Blur, list[str]]:
+    """A saved model, or the convolution with a PSF image; and notes on what was done to that."""
+    blur, notes = open_blurs([path])
+    if isinstance(blur, list):
+        raise InputError(f"{path} holds a PSF for each of {len(blur)} channels. Give just one.")
+    return blur, notes
+
+
+def open_blurs(paths: Iterable[PathLike]) -> tuple[Blur | list[Blur], list[str]]:
+    """What `restore` takes: one blur, or one a channel from several files or a PSF's channels."""
+    blurs: list[Blur] = []
+    notes: list[str] = []
+    for path in map(as_path, paths):
+        is_model = path.suffix.lower() == ".npz"
+        blurs += [load_blur(path)] if is_model else _convolutions(path, notes)
+    return blurs[0] if len(blurs) == 1 else blurs, notes
+
+
+def _convolutions(path: Path, notes: list[str]) -> list[Blur]:
+    scene, *others = open_scenes(path)
+    if others:
+        notes.append(f"{path.name} holds {len(others) + 1} scenes, and the first is the PSF.")
+    # What could be a colour picture or a time series is, as a PSF, a volume.
+    image, _ = scene.image("ZYX" if scene.axes in ("QYX", "TYX") or _thin_stack(scene) else None)
+    sizes = dict(zip(image.axes, image.shape, strict=True))
+    if sizes.get("T", 1) > 1 or math.prod(image.shape) > MAX_VOXELS:
+        raise InputError(
+            f"{path} is {image.axes} of {by(image.shape)}, which is no PSF. "
+            f"Give one plane or volume a channel, of at most {MAX_VOXELS:,} pixels."
+        )
+    axes = "ZYX" if sizes.get("Z", 1) > 1 else "YX"
+    pixels = np.asarray(image.data.compute(scheduler="synchronous"))
+    pixels = pixels[..., :3] if image.axes.endswith("S") else pixels
+    pixels = np.moveaxis(pixels, [image.axes.index(axis) for axis in axes], range(-len(axes), 0))
+    kernels = pixels.reshape(-1, *pixels.shape[-len(axes) :])
+    voxel_size = [image.scale[axis] for axis in axes] if set(axes) <= set(image.scale) else None
+    if image.scale.keys() & set(axes) and not voxel_size:
+        notes.append(f"{path.name} gives part of its voxel size only; the image's is assumed.")
+    kernels = kernels[:1] if (kernels == kernels[0]).all() else kernels
+    return [_convolution(path, kernel, voxel_size, notes) for kernel in kernels]
+
+
+def _thin_stack(scene: Any) -> bool:
+    """tifffile saves three or four unnamed planes as colour, unless it is told otherwise."""
+    return scene.axes == "SYX" and not scene.record
+
+
+def _convolution(path: Path, pixels: np.ndarray, voxel_size: Any, notes: list[str]) -> Blur:
+    try:
+        kernel, done = screen(pixels)
+        notes += [f"{path.name}: {note}" for note in done]
+        return Convolution(kernel, voxel_size=voxel_size)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def _packed(name: str, value: Any, arrays: dict[str, Any]) -> Any:
+    """`value` for JSON, with each array put aside under a name."""
+    if isinstance(value, np.ndarray):
+        arrays[name] = value
+        return {"array": name}
+    if isinstance(value, tuple | list):
+        return [_packed(f"{name}_{index}", part, arrays) for index, part in enumerate(value)]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _unpacked(value: Any, arrays: dict[str, np.ndarray]) -> Any:
+    if isinstance(value, dict):
+        return arrays[value["array"]]
+    return tuple(_unpacked(part, arrays) for part in value) if isinstance(value, list) else value
+
+
+def _arrays(path: Path) -> dict[str, np.ndarray]:
+    path.stat()  # So that a missing file is reported as missing.
+    if not zipfile.is_zipfile(path):
+        raise damaged(path, "it is cut short, or not a blur model's .npz")
+    arrays = {}
+    with zipfile.ZipFile(path) as archive:
+        _check_size(path, [member.file_size for member in archive.infolist()])
+        for member in archive.infolist():
+            with archive.open(member) as file:
+                checked_header(path, file, member.file_size)
+                file.seek(0)
+                array = np.lib.format.read_array(file, allow_pickle=False)
+                if file.read(1):  # Reaching the end is also what checks the CRC.
+                    raise damaged(path, "an array in it is damaged")
+            arrays[member.filename.removesuffix(".npy")] = array
+    return arrays
+
+
+def _check_size(path: Path, sizes: list[int]) -> None:
+    if sum(sizes) > MAX_UNPACKED_BYTES or len(sizes) > MAX_ARRAYS:
+        raise InputError(
+            f"{path} unpacks to {sum(sizes):,} bytes in {len(sizes)} arrays, past the limit for "
+            f"a model of {MAX_UNPACKED_BYTES:,} in {MAX_ARRAYS}. Use fewer or smaller PSFs."
+        )

@@ -1,0 +1,228 @@
+"""TIFF in its many dialects. tifffile finds the series; this module decides what to trust."""
+
+import logging
+import math
+import struct
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element
+
+import numpy as np
+import tifffile
+
+from ..errors import InputError
+from ..image import AXIS_LETTERS
+from . import ome, tiff_metadata
+from .failures import damaged
+from .regions import check_count
+from .scene import POSITION, UNNAMED, Scene
+from .tiff_pixels import pixels
+
+_PLAIN = ("generic", "uniform")
+_RGB, _PALETTE, _YCBCR = 2, 3, 6
+
+
+def read(path: Path, *, whole_set: bool = False) -> list[Scene]:
+    """The scenes with pixels in this file or, with `whole_set`, in any file of its data set."""
+    with _quiet(), tifffile.TiffFile(path) as tif:
+        if not tif.pages:
+            raise damaged(path, "it is cut short, with no image in it")
+        name = ome.metadata_file(ome.parse(tif.ome_metadata))
+        master = path.parent / Path(name).name if name else path
+        scenes = _scenes(path, tif, whole_set) if master == path or not master.exists() else None
+    if scenes is not None:
+        return scenes
+    if master.suffix.lower() in (".ome", ".xml"):
+        return read_companion(master, None if whole_set else path)
+    with _quiet(), tifffile.TiffFile(master) as tif:
+        return _scenes(path, tif, whole_set)
+
+
+def read_companion(path: Path, member: Path | None = None) -> list[Scene]:
+    """The scenes that a file of OME-XML describes: all, or those with pixels in `member`."""
+    xml = path.read_text(encoding="utf-8-sig")
+    listed = [name for image in ome.images(ome.parse(xml)) for name in ome.file_names(image)]
+    if not listed:
+        raise damaged(path, "it is not OME-XML that lists TIFF files")
+    with _quiet(), tifffile.TiffFile(member or path.parent / listed[0], omexml=xml) as tif:
+        return _scenes(member or path, tif, whole_set=member is None)
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """tifffile logs what it dislikes; what matters of that is found and reported here."""
+    thread, logger = threading.get_ident(), logging.getLogger("tifffile")
+
+    def from_elsewhere(entry: logging.LogRecord) -> bool:
+        return entry.thread != thread
+
+    logger.addFilter(from_elsewhere)
+    try:
+        yield
+    finally:
+        logger.removeFilter(from_elsewhere)
+
+
+def _scenes(path: Path, tif: Any, whole_set: bool) -> list[Scene]:
+    images = ome.images(ome.parse(tif.ome_metadata))
+    check_count(path, sum(map(ome.plane_count, images)))
+    found = _series(tif)
+    notes = _check_whole(path, tif, found, images)
+    if found[0].kind != "ome":
+        elements: list[Element | None] = [None] * len(found)
+    elif len(images) == len(found):
+        elements = list(images)
+    else:
+        by_name = {image.get("Name", ""): image for image in images}
+        elements = [by_name.get(series.name) for series in found]
+    pairs = list(zip(found, elements, strict=True))
+    # Thumbnails and the labels of slides are no scenes.
+    pairs = [pair for pair in pairs if not pair[0].keyframe.is_reduced] or pairs
+    if not whole_set:
+        pairs = [pair for pair in pairs if _has_pixels_in(pair[0], path)] or pairs
+    scenes = [_scene(path, tif, series, element, notes) for series, element in pairs]
+    return [position for scene in scenes for position in scene.positions()]
+
+
+def _series(tif: Any) -> list[Any]:
+    with suppress(Exception):
+        if tif.series:
+            return tif.series
+    # Broken metadata, or a broken link between pages: take the pages that can be reached.
+    first, pages = tif.pages.first, []
+    tif.pages.useframes = False
+    with suppress(Exception):
+        for page in tif.pages:
+            if page.hash != first.hash:
+                break
+            pages.append(page)
+    shape, axes = (len(pages), *first.shape), UNNAMED + first.axes
+    return [tifffile.TiffPageSeries(pages, shape, first.dtype, axes, kind="generic")]
+
+
+def _has_pixels_in(series: Any, path: Path) -> bool:
+    pages = series.pages if series.is_multifile else [series.keyframe]
+    names = {page.parent.filehandle.path for page in pages if page is not None}
+    return any(path.samefile(name) for name in names)
+
+
+def _check_whole(path: Path, tif: Any, found: list[Any], images: list[Element]) -> list[str]:
+    """Refuse a file that has lost planes; note one that has lost only metadata."""
+    plain = found[0].kind in _PLAIN
+    page = tif.pages.first
+    held = sum(math.prod(series.shape) for series in found) // max(page.size, 1)
+    claimed = 0
+    with suppress(Exception):
+        if page.is_shaped:
+            claimed = math.prod(tif.shaped_metadata[0]["shape"]) // page.size
+        elif plain and images:
+            claimed = ome.plane_count(images[0]) // page.samplesperpixel
+        elif plain and tif.is_imagej:
+            meta = tif.imagej_metadata
+            planes = math.prod(meta.get(key, 1) for key in ("frames", "slices", "channels"))
+            claimed = max(planes // page.samplesperpixel, meta.get("images", 1))
+    if held < claimed:
+        raise damaged(path, f"it is cut short, with {held} of its {claimed} planes")
+    link = _dangling_link(tif) if plain else 0
+    if link and _is_cut_short(tif, found, link):
+        raise damaged(path, f"it is cut short after {held} of its planes")
+    if name := ome.metadata_file(ome.parse(tif.ome_metadata)):
+        return [f"{path.name} belongs to a set whose metadata, {name}, is missing; it opens alone."]
+    described = tif.is_ome or tif.is_imagej or "<OME" in page.description[:2000]
+    if link or (plain and described):
+        return [f"{path.name} has damaged metadata. The pixels that were found are whole."]
+    return []
+
+
+def _dangling_link(tif: Any) -> int:
+    """Where the last readable page says that the next one is: zero, in a sound file."""
+    last = tif.pages.first
+    with suppress(Exception):
+        for last in tif.pages:  # noqa: B007
+            pass
+    form, file = tif.tiff, tif.filehandle
+    file.seek(last.offset)
+    (tags,) = struct.unpack(form.tagnoformat, file.read(form.tagnosize))
+    file.seek(last.offset + form.tagnosize + tags * form.tagsize)
+    link = file.read(form.offsetsize)
+    return struct.unpack(form.offsetformat, link)[0] if len(link) == form.offsetsize else 0
+
+
+def _is_cut_short(tif: Any, found: list[Any], link: int) -> bool:
+    """A link to where a next page would have been, as against a link to nonsense."""
+    size, page = tif.filehandle.size, tif.pages.first
+    pages = [page for series in found for page in series.pages]
+    stored = sum(sum(page.databytecounts) for page in pages)
+    last = max(page.offset for page in pages)
+    near_end = link > last and link + tif.tiff.tagsize * (len(page.tags) + 1) > size
+    next_in_line = link <= size + sum(page.databytecounts) + 256 and len(pages) > 1
+    return near_end and (next_in_line or link <= size + 8 or size - stored > _overhead(tif, pages))
+
+
+def _overhead(tif: Any, pages: list[Any]) -> int:
+    """An upper estimate of the bytes that the pages' headers take."""
+    tags = tif.pages.first.tags.values()
+    return 256 + len(pages) * sum(tif.tiff.tagsize + tag.valuebytecount for tag in tags)
+
+
+def _scene(path: Path, tif: Any, series: Any, element: Element | None, notes: list[str]) -> Scene:
+    notes = [*notes, *_check_planes(path, series, element)]
+    try:
+        fields = tiff_metadata.describe(tif, series) if element is None else ome.describe(element)
+    except Exception:
+        fields = {}
+        notes.append(f"{path.name} has damaged metadata, so its pixel size is not known.")
+    data, axes = pixels(path, series), _axes(series)
+    if series.kind == "shaped" and "SYX" in axes and "axes" not in tif.shaped_metadata[0]:
+        notes.append(f"{path.name} is stored as planes of colour. If it is a stack, give axes.")
+    scene = Scene(path, data, axes, name=series.name or "", notes=tuple(notes), **fields)
+    # Microscopy software uses a palette only to tint intensities.
+    if series.keyframe.photometric == _PALETTE and series.kind in (*_PLAIN, "shaped"):
+        return _through_palette(scene, series.keyframe.colormap)
+    return scene
+
+
+def _check_planes(path: Path, series: Any, element: Element | None) -> list[str]:
+    missing = series.kind not in (*_PLAIN, "shaped") and sum(p is None for p in series.pages)
+    if not missing:
+        return []
+    names = [] if element is None else ome.file_names(element)
+    if absent := [name for name in names if not (path.parent / name).exists()]:
+        raise InputError(
+            f"{path} belongs to a set of files from which {absent[0]} is missing. "
+            "Put all of the set in one folder, under its original names."
+        )
+    if series.kind != "mmstack":
+        raise damaged(path, f"it is cut short, and lacks {missing} of its planes")
+    # Micro-Manager lets a channel skip slices or time points.
+    return [f"{path.name} lacks {missing} of its planes, which are read as zeros."]
+
+
+def _axes(series: Any) -> str:
+    """tifffile's axis codes in this package's letters."""
+    letters = {axis: axis for axis in AXIS_LETTERS} | {"R": POSITION, "M": POSITION, "E": "C"}
+    if series.kind == "lsm":
+        letters["P"] = POSITION
+    samples = dict(zip(series.axes, series.shape, strict=True)).get("S")
+    colour = series.keyframe.photometric in (_RGB, _YCBCR) and samples in (3, 4)
+    if not colour and "C" not in series.axes:
+        letters["S"] = "C"
+    return "".join(letters.get(axis, UNNAMED) for axis in series.axes.upper())
+
+
+def _through_palette(scene: Scene, colormap: np.ndarray) -> Scene:
+    colours = (colormap >> 8 if colormap.max() > 255 else colormap).astype(np.uint8).T
+    if (np.diff(colours.astype(int), axis=0) >= 0).all() and len(colours) > 16:
+        return scene  # A ramp: the indices are the intensities.
+    data = scene.data[..., np.newaxis]
+    chunks = (*scene.data.chunks, (3,))
+    data = data.map_blocks(_look_up, colours, dtype=np.uint8, chunks=chunks)
+    return replace(scene, data=data, axes=scene.axes + "S")
+
+
+def _look_up(indices: np.ndarray, colours: np.ndarray) -> np.ndarray:
+    return colours[indices[..., 0].astype(np.intp)]
