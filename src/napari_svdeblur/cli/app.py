@@ -1,0 +1,62 @@
+"""The commands, and the one place where a failure becomes a line and an exit status."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import typer
+from typer.core import TyperGroup
+
+from ..backend.notices import on_compile
+from ..errors import InputError, SvdeblurWarning
+from .console import tell
+
+# Plain help keeps brackets as they are, and starts sooner.
+_STYLE: dict[str, Any] = {"rich_markup_mode": None, "add_completion": False}
+
+
+class _Commands(TyperGroup):
+    def resolve_command(self, ctx: Any, args: list[str]) -> Any:
+        """The chosen command, now with the flags of `with_restore_options`."""
+        name, command, rest = super().resolve_command(ctx, args)
+        if with_flags := getattr(command and command.callback, "with_flags", None):
+            alone = typer.Typer(**_STYLE)
+            alone.command(name)(with_flags())
+            command = typer.main.get_command(alone)
+        return name, command, rest
+
+
+app = typer.Typer(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]}, **_STYLE)
+
+
+@app.callback()
+def svdeblur() -> None:
+    """Remove blur, above all blur that varies across the field, from microscope images."""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command line and return its exit status."""
+    if not (sys.argv[1:] if arguments is None else arguments):
+        arguments = ["--help"]
+    command = typer.main.get_command(app)
+    with warnings.catch_warnings(), on_compile(lambda notice: tell([notice])):
+        warnings.simplefilter("always", SvdeblurWarning)
+        warnings.showwarning = lambda message, *_, **__: tell([str(message)])
+        try:
+            return command.main(arguments, "svdeblur", standalone_mode=False) or 0
+        except InputError as error:
+            return _failed(str(error))
+        except MemoryError:
+            return _failed("There is not enough memory. Try a smaller --tile or --memory.")
+        except (KeyboardInterrupt, typer.Abort):
+            return 130
+        except Exception as error:
+            if not hasattr(error, "format_message"):  # Typer's class for these is not public.
+                raise
+            return _failed(f"{error.format_message().rstrip('.')}. See svdeblur --help.", 2)
+
+
+def _failed(message: str, status: int = 1) -> int:
+    tell([message], "Error")
+    return status
