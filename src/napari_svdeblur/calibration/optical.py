@@ -59,7 +59,7 @@ def depth_varying_blur(
         na, wavelength, immersion_index, sample_index, excitation, pinhole
     )
     voxel = per_axis("voxel_size", voxel_size, 3)
-    z = _nodes(_count("planes", planes), _count("nodes", nodes))
+    z = even_nodes(_count("planes", planes), _count("nodes", nodes))
     travel = voxel[0] * (planes - 1 - z if toward_coverslip else z)
     depths = positive("depth", depth, or_zero=True) + travel / microscope.focal_shift()
     size = _affordable(microscope.shape_for(voxel, shape, depths.max(), {}), len(z))
@@ -121,7 +121,7 @@ def field_varying_blur(
     voxel = per_axis("voxel_size", voxel_size, len(field))
     depth = positive("depth", depth, or_zero=True)
     counts = [_count("grid", count) for count in per_axis("grid", grid, 2)]
-    rows, columns = map(_nodes, field[-2:], counts)
+    rows, columns = map(even_nodes, field[-2:], counts)
     middle = (np.array(field[-2:]) - 1) / 2
     unit = voxel[-2:] / max(np.linalg.norm(middle * voxel[-2:]), 1e-12)
     seidel = (
@@ -168,7 +168,8 @@ def _count(name: str, value: float) -> int:
     return int(value)
 
 
-def _nodes(length: int, count: int) -> np.ndarray:
+def even_nodes(length: int, count: int) -> np.ndarray:
+    """Nodes from the first pixel to the last, or one in the middle."""
     count = min(count, length)
     return np.linspace(0, length - 1, count) if count > 1 else np.array([(length - 1) / 2])
 

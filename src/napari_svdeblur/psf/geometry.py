@@ -1,7 +1,7 @@
 """Cropping, moving and resampling kernels about their centre, index `size // 2`."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from scipy import ndimage
@@ -10,17 +10,25 @@ from scipy.interpolate import CubicSpline
 from .checks import kernel_shape
 
 
-def window(array: np.ndarray, center: Sequence[int], shape: Sequence[int]) -> np.ndarray:
-    """The box of `shape` that has `center` at its own centre, with zeros beyond the array."""
+def overlap(
+    whole: Sequence[int], center: Iterable[int], shape: Sequence[int]
+) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
+    """Where an array of shape `whole` and a box about `center` meet, as slices of each."""
     source, target = [], []
-    for middle, size, length in zip(center, shape, array.shape, strict=True):
+    for middle, size, length in zip(center, shape, whole, strict=True):
         start = int(middle) - size // 2
         low = max(start, 0)
         high = max(min(start + size, length), low)
         source.append(slice(low, high))
         target.append(slice(low - start, high - start))
+    return tuple(source), tuple(target)
+
+
+def window(array: np.ndarray, center: Iterable[int], shape: Sequence[int]) -> np.ndarray:
+    """The box of `shape` that has `center` at its own centre, with zeros beyond the array."""
+    source, target = overlap(array.shape, center, shape)
     box = np.zeros(tuple(shape), array.dtype)
-    box[tuple(target)] = array[tuple(source)]
+    box[target] = array[source]
     return box
 
 

@@ -9,6 +9,7 @@ from scipy.interpolate import CubicSpline
 from .kernels import offsets
 
 FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
+MAX_REACH = 128  # pixels from the peak in which half of it is sought
 
 
 def peak_index(spot: np.ndarray) -> tuple[int, ...]:
@@ -28,19 +29,26 @@ def core_offset(spot: np.ndarray) -> np.ndarray:
     return centroid(core * (labels == labels[peak_index(spot)]))
 
 
+def profiles(spot: np.ndarray, index: tuple[int, ...]) -> list[np.ndarray]:
+    """The line through a pixel along each axis."""
+    return [spot[(*index[:axis], ..., *index[axis + 1 :])] for axis in range(spot.ndim)]
+
+
 def fwhm(spot: np.ndarray, through: tuple[int, ...] | None = None) -> np.ndarray:
     """Full width at half maximum in pixels, along each axis through the peak or a given pixel.
 
     It is NaN along an axis where the spot does not fall to half on both sides.
     """
     index = peak_index(spot) if through is None else through
-    lines = (spot[(*index[:axis], ..., *index[axis + 1 :])] for axis in range(spot.ndim))
+    lines = profiles(spot, index)
     return np.array([_width(line, start) for line, start in zip(lines, index, strict=True)])
 
 
 def _width(line: np.ndarray, start: int, fineness: int = 16) -> float:
     if len(line) < 3 or line[start] <= 0:
         return math.nan
+    low, high = max(start - MAX_REACH, 0), start + MAX_REACH
+    line, start = line[low:high], start - low
     fine = CubicSpline(np.arange(len(line)), line)(np.arange(0, len(line) - 1 + 1e-9, 1 / fineness))
     first = max(start - 1, 0) * fineness
     top = first + int(np.argmax(fine[first : (start + 1) * fineness + 1]))

@@ -1,0 +1,193 @@
+"""Blur models from beads and from optics. Run all parts, or name some: `beads field real`."""
+
+import sys
+import warnings
+
+import numpy as np
+import tifffile
+from scipy import ndimage, signal
+from scipy.interpolate import RegularGridInterpolator
+
+import napari_svdeblur as sv
+from napari_svdeblur.psf.geometry import resized, window
+from napari_svdeblur.psf.measure import fwhm, peak_index
+
+from .common import classic, data_dir, print_table, psnr
+from .problems import field, field_grid, field_psf, filter_flow
+
+SHAPE = (512, 512)
+
+
+def interpolated(psfs, nodes):
+    """The PSF at any position, by SciPy's interpolation."""
+    inside = RegularGridInterpolator(nodes, psfs)
+    return lambda at: inside(
+        [np.clip(p, row[0], row[-1]) for p, row in zip(at, nodes, strict=True)]
+    )[0]
+
+
+def bead_slide(psf_at, seed, shape=SHAPE, count=150, clumps=12, photons=4000):
+    """Beads at random places, some with a twin 1 to 4 pixels away, under photon and read noise."""
+    rng = np.random.default_rng(seed)
+    places = rng.uniform(0, np.subtract(shape, 1), (count, 2))
+    turn = rng.uniform(0, 2 * np.pi, clumps)
+    twins = places[:clumps] + rng.uniform(1, 4, (clumps, 1)) * np.c_[np.sin(turn), np.cos(turn)]
+    light = np.zeros(np.add(shape, 64))
+    for place in [*places, *twins]:
+        y, x = corner = np.floor(place).astype(int)
+        spectrum = ndimage.fourier_shift(
+            np.fft.fft2(resized(psf_at(place), (33, 33))), place - corner
+        )
+        flux = photons * rng.lognormal(0, 0.15)
+        light[y + 16 : y + 49, x + 16 : x + 49] += flux * np.fft.ifft2(spectrum).real
+    light = light[32:-32, 32:-32]
+    return rng.poisson(light + 10) + rng.normal(100, 2, shape), places[:clumps]
+
+
+def psf_errors(blur, psf_at, shape=SHAPE):
+    """Relative L2 error of the PSF at 16×16 places, evenly over the field."""
+    places = (np.indices((16, 16)).reshape(2, -1).T + 0.5) * shape / 16
+    pairs = [[resized(each(at), (41, 41)) for each in (blur.psf_at, psf_at)] for at in places]
+    return np.array([np.linalg.norm(found - true) / np.linalg.norm(true) for found, true in pairs])
+
+
+def accuracy():
+    truth, rows = interpolated(*field_grid(SHAPE)), []
+    for photons in (4000, 1000):
+        for seed in range(3):
+            image, clumps = bead_slide(truth, seed, photons=photons)
+            found = sv.calibrate(image)
+            kept = found.beads[found.beads["kept"]]
+            gaps = np.hypot(clumps[:, :1] - kept["y"], clumps[:, 1:] - kept["x"])
+            errors = 100 * psf_errors(found.blur, truth)
+            grid = "×".join(map(str, found.blur.psfs.shape[:2]))
+            missed = int((gaps.min(axis=1) < 3).sum())
+            rows.append([photons, seed, len(kept), missed, grid, np.median(errors), errors.max()])
+    header = ["Photons", "Seed", "Kept", "Clumps kept", "Grid", "Median error, %", "Worst, %"]
+    print_table("150 beads under the Field blur", header, rows)
+
+
+def uniform():
+    rows = []
+    for name, psf in {
+        "Round": field_psf((255.5,) * 2, SHAPE),
+        "Oblique": field_psf((90, 90), SHAPE),
+    }.items():
+        slides = (bead_slide(lambda _, psf=psf: psf, seed)[0] for seed in range(5))
+        blurs = [sv.calibrate(slide).blur for slide in slides]
+        errors = [100 * np.median(psf_errors(blur, lambda _, psf=psf: psf)) for blur in blurs]
+        rows.append([name, sum(blur.psfs.shape[:2] == (1, 1) for blur in blurs), max(errors)])
+    print_table("A uniform instrument", ["PSF", "Slides of 5 with one PSF", "Worst error, %"], rows)
+
+
+def scores(image, blur, truth, factors=(0.25, 0.5, 2, 4, 8, 16)):
+    """PSNR with all defaults, and at the best of several multiples of the automatic weight."""
+    default = sv.restore(image, blur)
+    others = (sv.restore(image, blur, weight=factor * default.weight).image for factor in factors)
+    first = psnr(default.image, truth)
+    return first, max(first, *(psnr(other, truth) for other in others))
+
+
+def restored_field():
+    truth = classic("boat")
+    blurred, psfs, nodes = field(truth)
+    slide, _ = bead_slide(interpolated(psfs, nodes), 0)
+    models = {
+        "True model": sv.PSFGrid(psfs, nodes),
+        "Calibrated": sv.calibrate(slide).blur,
+        "One PSF, the mean of the beads": sv.calibrate(slide, grid=1).blur,
+        "One PSF, the mean of the true ones": sv.Convolution(psfs.mean(axis=(0, 1))),
+    }
+    rows = [[name, *scores(blurred, blur, truth)] for name, blur in models.items()]
+    rows.append(["Blurred", psnr(blurred, truth), ""])
+    print_table("Field, Boat", ["Model", "Defaults, dB", "Best weight, dB"], rows)
+
+
+def real_beads():
+    paths = sorted((data_dir() / "beads" / "psf-extractor").glob("*.tif"))
+    stack, voxel = np.stack([tifffile.imread(path) for path in paths]), (0.3, 0.108, 0.108)
+    table = sv.calibrate(stack, voxel_size=voxel).beads
+    held_out = np.flatnonzero(table["kept"])[1::2]
+    found = sv.calibrate(stack, voxel_size=voxel, bead_diameter=0.2, reject=held_out)
+    print(found)
+    widths = []
+    for bead in table[held_out]:
+        z, y, x = (round(bead[axis]) for axis in "zyx")
+        top, left = max(y - 32, 0), max(x - 32, 0)
+        crop = stack[:, top : y + 32, left : x + 32].astype(np.float32)
+        sharp = sv.restore(crop, sv.Convolution(found.blur.psf_at((z, y, x))), axes="ZYX").image
+        center = (z, y - top, x - left)
+        widths.append([spot_width(each, center) * voxel for each in (crop, sharp)])
+    before, after = 1000 * np.median(widths, axis=0)
+    rows = zip("ZYX", before, after, 100 * (1 - after / before), strict=True)
+    header = ["Axis", "FWHM before, nm", "After, nm", "Fall, %"]
+    print_table(f"{len(held_out)} real beads left out of the calibration", header, rows)
+
+
+def spot_width(stack, center):
+    spot = window(stack - np.median(stack), center, (21, 15, 15))
+    return fwhm(spot, peak_index(spot))
+
+
+def specimen(shape, rng):
+    """Solid and hollow spheres and straight fibres, scattered through a volume."""
+    points = np.moveaxis(np.indices(shape), 0, -1) * (2.0, 1, 1)
+    volume, extent = np.zeros(shape), points[-1, -1, -1]
+    for number in range(60):
+        step = points - rng.uniform(0, extent)
+        if number < 8:
+            along = rng.normal(size=3)
+            inside = np.linalg.norm(np.cross(step, along / np.linalg.norm(along)), axis=-1) < 1.6
+        else:
+            distance, radius = np.linalg.norm(step, axis=-1), rng.uniform(2, 8)
+            inside = (distance < radius) & (distance > (radius - 2.5) * (number % 2))
+        volume[inside] = rng.uniform(0.5, 1)
+    return volume
+
+
+def thick_specimen():
+    rng = np.random.default_rng(0)
+    truth = specimen((96, 64, 64), rng)
+    optics = {"sample_index": 1.36, "shape": (41, 21, 21), "excitation": 0.488, "pinhole": 1.0}
+    fine, model = (
+        sv.depth_varying_blur(1.3, 0.52, (0.2, 0.1, 0.1), len(truth), nodes=nodes, **optics)
+        for nodes in (20, 5)
+    )
+    blurred = filter_flow(truth, fine.psfs, fine.nodes) + rng.normal(0, 0.005, truth.shape)
+    models = {"Depth-varying, 5 PSFs": model}
+    for plane in (0, 24, 48, 71, 95):
+        models[f"The PSF of plane {plane}"] = sv.Convolution(fine.psf_at((plane, 0, 0)))
+    models["The mean PSF"] = sv.Convolution(fine.psfs.mean(axis=(0, 1, 2)))
+    rows = [[name, *scores(blurred, blur, truth, (0.25, 4, 16))] for name, blur in models.items()]
+    rows.append(["Blurred", psnr(blurred, truth), ""])
+    print_table("A thick specimen", ["Model", "Defaults, dB", "Best weight, dB"], rows)
+
+
+def nucleus():
+    stack = tifffile.imread(data_dir() / "beads" / "neubias" / "xyzc_16bit__dna_conf_wf.tif")
+    confocal, widefield = stack[:, 0].astype(float), stack[:, 1].astype(np.float32)
+    voxel = (0.4994, 0.5119, 0.5119)
+    psf = sv.psf.widefield(1.2, 0.455, voxel, (45, 91, 91), immersion_index=1.333)
+    restored = sv.restore(widefield, sv.Convolution(psf), axes="ZYX").image
+    rows = []
+    for name, image in {"Widefield": widefield, "Restored": restored}.items():
+        a, b = image - image.mean(), confocal - confocal.mean()
+        lags = signal.correlate(a, b) / np.sqrt((a**2).sum() * (b**2).sum())
+        rows.append([name, np.corrcoef(a.ravel(), b.ravel())[0, 1], float(lags.max())])
+    header = ["Channel", "As recorded", "At the best whole-voxel shift"]
+    print_table("Correlation with the confocal channel", header, rows)
+
+
+PARTS = {
+    "accuracy": accuracy,
+    "uniform": uniform,
+    "field": restored_field,
+    "real": real_beads,
+    "depth": thick_specimen,
+    "nucleus": nucleus,
+}
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", sv.SvdeblurWarning)
+    for part in sys.argv[1:] or PARTS:
+        PARTS[part]()

@@ -1,0 +1,165 @@
+"""Bead images, checked and freed of their background."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+from scipy.interpolate import make_interp_spline
+
+from ..errors import InputError
+from ..image import Image
+from ..psf.checks import PerAxis, by, per_axis, positive
+from ..psf.cleaning import level, spread
+
+BLOCK = 48  # pixels over which the background is taken to be flat
+SAMPLE = 200_000  # values that are enough for a statistic
+MIN_SIDE = 7
+FULL_SCALES = [2**bits - 1 for bits in (8, 10, 12, 14, 16)]
+
+
+@dataclass
+class Frame:
+    """One plane or volume of beads. `light` is zero where a pixel is not `valid`."""
+
+    light: np.ndarray
+    valid: np.ndarray
+    saturated: np.ndarray
+    noise: float
+    hot_pixels: int
+
+    @classmethod
+    def of(cls, pixels: np.ndarray, saturation: float | None) -> "Frame":
+        valid = np.isfinite(pixels)
+        if not valid.any():
+            raise InputError("The bead image holds only NaN or infinite values. Export it again.")
+        filled = np.where(valid, pixels, np.median(sample(pixels[valid])))
+        light = (filled - background(filled, BLOCK)).astype(np.float32) * valid
+        noise = max(spread(sample(light)), 1e-5 * float(light.max()))
+        hot = _mend_hot_pixels(light, noise)
+        filled[hot] = filled.min()
+        if saturation is None:
+            saturated = _clipped(filled, noisy=noise > 1e-4 * light.max())
+        else:
+            saturated = filled >= positive("saturation", saturation)
+        return cls(light, valid, saturated, noise, len(hot[0]))
+
+
+def sample(values: np.ndarray) -> np.ndarray:
+    """Some of the values, the same at each call."""
+    if values.size <= SAMPLE:
+        return values.ravel()
+    return values.flat[np.random.default_rng(0).integers(values.size, size=SAMPLE)]
+
+
+def background(pixels: np.ndarray, block: float) -> np.ndarray:
+    """A smooth YX surface through the robust mean of each block, over all its planes."""
+    rows, columns = (
+        np.linspace(0, n, max(int(n / block), 1) + 1).astype(int) for n in pixels.shape[-2:]
+    )
+    strips = np.split(
+        pixels[:: max(len(pixels) // 8, 1)] if pixels.ndim == 3 else pixels, rows[1:-1], -2
+    )
+    surface = np.array(
+        [[level(part.ravel()) for part in np.split(strip, columns[1:-1], -1)] for strip in strips]
+    )
+    for axis, edges in enumerate((rows, columns)):
+        if len(edges) > 2:
+            middles = (edges[1:] + edges[:-1] - 1) / 2
+            surface = make_interp_spline(middles, surface, k=1, axis=axis)(np.arange(edges[-1]))
+    return surface.astype(pixels.dtype)
+
+
+def bead_images(
+    beads: Any, axes: str | None, channel: int | None, voxel_size: PerAxis | None
+) -> tuple[list[np.ndarray], tuple[float, ...] | None]:
+    """The planes or volumes in one or several images, and their voxel size if it is known."""
+    several = isinstance(beads, list | tuple) and all(hasattr(each, "shape") for each in beads)
+    images = [_named(each, axes) for each in (beads if several else [beads])]
+    arrays = [array for image in images for array in _split(image, channel)]
+    if not arrays:
+        raise InputError("No bead image was given. Give one, or a list of them.")
+    first = arrays[0]
+    for other in arrays:
+        if other.ndim != first.ndim or other.shape[-2:] != first.shape[-2:]:
+            raise InputError(
+                f"The bead images have {by(first.shape)} and {by(other.shape)} pixels. "
+                "Give images of one field of view, all planes or all stacks."
+            )
+    if voxel_size is not None:
+        return arrays, per_axis("voxel_size", voxel_size, first.ndim)
+    return arrays, _common_voxel_size(images, "ZYX"[-first.ndim :])
+
+
+def _named(image: Any, axes: str | None) -> Image:
+    if isinstance(image, Image):
+        return image if axes is None else Image(image.data, axes, image.scale)
+    shape = getattr(image, "shape", ())
+    if axes is None and len(shape) not in (2, 3):
+        raise InputError(
+            "The beads must be a 2D or 3D array, an Image, or a list of those. "
+            "Open a file with read_image, and name further axes with axes."
+        )
+    if axes is None and len(shape) == 3 and shape[-1] in (3, 4):
+        raise InputError("The bead image may be in colour. Give axes='YXS' and a channel.")
+    return Image(image, axes or "ZYX"[-len(shape) :])
+
+
+def _split(image: Image, channel: int | None) -> Iterator[np.ndarray]:
+    sizes = dict(zip(image.axes, image.shape, strict=True))
+    count = sizes.get("C", 1) * sizes.get("S", 1)
+    if channel not in range(count) and (channel is not None or count > 1):
+        raise InputError(
+            f"The bead image has {count} channel{'s' * (count > 1)}, and each has its own blur. "
+            f"Choose a channel from 0 to {count - 1}."
+        )
+    if min(sizes["Y"], sizes["X"]) < MIN_SIDE or 0 in image.shape:
+        raise InputError(f"A bead image of {by(image.shape)} pixels is too small. Crop it less.")
+    color = dict(zip("CS", divmod(int(channel or 0), sizes.get("S", 1)), strict=True))
+    kept = [axis for axis in image.axes if axis in "YX" or (axis == "Z" and sizes["Z"] > 1)]
+    for time in range(sizes.get("T", 1)):
+        chosen = {**color, "T": time, "Z": 0}
+        pixels = np.asarray(
+            image.data[tuple(slice(None) if a in kept else chosen[a] for a in image.axes)]
+        )
+        if pixels.dtype.kind not in "biuf":
+            raise InputError(f"The bead image holds {pixels.dtype} values. Give real numbers.")
+        order = [kept.index(axis) for axis in "ZYX" if axis in kept]
+        yield np.ascontiguousarray(pixels.transpose(order), np.float32)
+
+
+def _common_voxel_size(images: list[Image], axes: str) -> tuple[float, ...] | None:
+    known = [[i.scale[axis] for axis in axes] for i in images if set(axes) <= set(i.scale)]
+    for other in known:
+        if not np.allclose(other, known[0], rtol=0.01, atol=0):
+            raise InputError(
+                f"The bead images have pixels of {by(known[0])} and {by(other)} µm. "
+                "Calibrate each pixel size by itself."
+            )
+    return tuple(known[0]) if known else None
+
+
+def _mend_hot_pixels(light: np.ndarray, noise: float) -> tuple[np.ndarray, ...]:
+    """Replace bright pixels whose neighbours are dark, and return where they were."""
+    *z, y, x = bright = np.nonzero(light > 8 * noise)
+    height, width = light.shape[-2:]
+    around = [
+        light[(*z, (y + dy) % height, (x + dx) % width)]
+        for dy, dx in ((0, 1), (0, -1), (1, 0), (-1, 0))
+    ]
+    mean = np.mean(around, axis=0)
+    lone = mean < 0.08 * light[bright]
+    hot = tuple(index[lone] for index in bright)
+    light[hot] = mean[lone]
+    return hot
+
+
+def _clipped(pixels: np.ndarray, noisy: bool) -> np.ndarray:
+    """The brightest pixels, if they are at a camera's full scale or form a plateau."""
+    top = pixels == pixels.max()
+    if pixels.max() in FULL_SCALES:
+        return top
+    plateau = np.bincount(ndimage.label(top)[0][top]).max()
+    # Without noise, a bead that lies between pixels has several that are equal.
+    return top & (plateau > (2 if noisy else 2**pixels.ndim))

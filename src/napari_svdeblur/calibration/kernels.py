@@ -1,0 +1,47 @@
+"""From averaged bead images to PSFs."""
+
+import numpy as np
+from scipy import fft, special
+
+from ..errors import InputError
+from ..psf.cleaning import denoised
+from ..psf.geometry import resized, support
+from ..psf.measured import MEASURED_LOSS
+
+REGULARIZATION = 0.01  # of the division by the bead's spectrum; it caps the gain at five
+
+
+def check_diameter(diameter: float, width: np.ndarray) -> list[str]:
+    """Refuse a bead that is wider than its own image, whose lateral FWHM is `width` µm."""
+    narrowest = float(width.min())
+    if diameter > 1.3 * narrowest:
+        raise InputError(
+            f"Beads of {diameter:g} µm cannot give spots only {narrowest:.3g} µm wide. "
+            "Give the diameter in µm (0.2 for 200 nm), and check the pixel size."
+        )
+    if diameter > 0.8 * narrowest:
+        return [
+            f"Beads of {diameter:g} µm are nearly as wide as their image, so they say little of "
+            "the PSF's finest detail. Smaller beads would do better."
+        ]
+    return []
+
+
+def finished(images: np.ndarray, noises: np.ndarray, diameter: np.ndarray | None) -> np.ndarray:
+    """Non-negative PSFs of one shape, freed of noise and of a bead `diameter` pixels wide."""
+    psfs = [denoised(each.astype(float), noise) for each, noise in zip(images, noises, strict=True)]
+    if diameter is not None:
+        psfs = [_without_bead(psf, diameter) for psf in psfs]
+    shape = np.max([support(psf, MEASURED_LOSS) for psf in psfs], axis=0)
+    return np.array([resized(psf, shape) for psf in psfs])
+
+
+def _without_bead(image: np.ndarray, diameter: np.ndarray) -> np.ndarray:
+    """Divide out a solid sphere. In 2D the same spectrum is that of its projection."""
+    padded = np.pad(image, 8, mode="edge")
+    frequencies = np.ix_(*(fft.fftfreq(n) * d for n, d in zip(padded.shape, diameter, strict=True)))
+    phase = np.maximum(np.pi * np.sqrt(sum(f**2 for f in frequencies)), 1e-6)
+    sphere = 3 * special.spherical_jn(1, phase) / phase
+    gain = sphere * (1 + REGULARIZATION) / (sphere**2 + REGULARIZATION)
+    sharp = resized(fft.ifftn(fft.fftn(padded) * gain).real, image.shape)
+    return np.clip(sharp, 0, None) * (image > 0)
