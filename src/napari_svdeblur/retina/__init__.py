@@ -1,0 +1,1 @@
+"""Blind estimation of the blur in adaptive-optics images of the retina."""

@@ -1,0 +1,88 @@
+"""The mix of candidate PSFs by marginal likelihood, with intervals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from .likelihood import Likelihood
+from .posterior import quantiles, sample
+from .spectrum import measure
+
+LEVELS = [0.05, 0.5, 0.95]
+SMALLEST_SIDE = 32
+_MARGIN = 0.01  # the error of the window's correction, which no amount of data removes
+_VAGUE = 0.55  # an interval that keeps this share of its prior width decides nothing
+_POOR_FIT = 4
+
+
+@dataclass(frozen=True)
+class SpectrumFit:
+    """The measured and the fitted power of a frame, in rings of `frequency` (cycles per pixel)."""
+
+    frequency: np.ndarray
+    measured: np.ndarray
+    fitted: np.ndarray
+
+
+@dataclass(frozen=True)
+class Mix:
+    """One weight and one 90% interval (low, high) for each candidate, and how far to trust them."""
+
+    weights: np.ndarray
+    intervals: np.ndarray
+    spectrum: SpectrumFit | None = None
+    notes: tuple[str, ...] = ()
+
+
+def estimate(frame: np.ndarray, valid: np.ndarray, psfs: np.ndarray) -> Mix:
+    """Estimate how much of each candidate, a plane of `psfs`, blurred the valid pixels."""
+    count = len(psfs)
+    if min(frame.shape) < SMALLEST_SIDE or valid.sum() < SMALLEST_SIDE**2:
+        return _unknown(count, f"has fewer than {SMALLEST_SIDE}×{SMALLEST_SIDE} usable pixels")
+    spectrum = measure(frame, valid, psfs)
+    if not spectrum.band:
+        flat = np.full_like(spectrum.power, spectrum.noise)
+        fit = SpectrumFit(spectrum.frequency, spectrum.power, flat)
+        return _unknown(count, "shows no detail above its noise", fit)
+    likelihood = Likelihood(spectrum)
+    found = quantiles(*sample(likelihood, count), LEVELS) if count > 1 else np.ones((1, 3))
+    weights = found[:, 1] / found[:, 1].sum()
+    margin = _MARGIN if count > 1 else 0
+    low, high = np.minimum(found[:, 0], weights), np.maximum(found[:, 2], weights)
+    intervals = np.clip(np.column_stack([low - margin, high + margin]), 0, 1)
+    fitted, misfit = likelihood.fitted(weights)
+    fit = SpectrumFit(spectrum.frequency, spectrum.power, fitted)
+    return Mix(weights, intervals, fit, _doubts(intervals, misfit))
+
+
+def _prior_interval(count: int) -> np.ndarray:
+    return stats.beta.ppf(LEVELS[::2], 1, count - 1) if count > 1 else np.ones(2)
+
+
+def _unknown(count: int, reason: str, fit: SpectrumFit | None = None) -> Mix:
+    if count == 1:
+        return Mix(np.ones(1), np.ones((1, 2)), fit, (f"The image {reason}.",))
+    note = (
+        f"The image {reason}, so it cannot tell the candidate PSFs apart. "
+        "They were given equal weights: do not rely on this mix."
+    )
+    return Mix(np.full(count, 1 / count), np.tile([0.0, 1.0], (count, 1)), fit, (note,))
+
+
+def _doubts(intervals: np.ndarray, misfit: float) -> tuple[str, ...]:
+    notes = []
+    widths = np.ptp(intervals, axis=1)
+    if widths.max() > _VAGUE * np.ptp(_prior_interval(len(intervals))):
+        widest = int(np.argmax(widths.round(6)))
+        low, high = intervals[widest]
+        notes.append(
+            f"The image cannot tell the candidate PSFs apart: the weight of number {widest + 1} "
+            f"may be anywhere from {low:.2f} to {high:.2f}. The restored contrast is as uncertain."
+        )
+    if misfit > _POOR_FIT:
+        notes.append(
+            "No mix of these candidate PSFs on a retina fits the image's spectrum, so the weights "
+            "and their intervals are doubtful. Check the candidates and the pixel size."
+        )
+    return tuple(notes)
