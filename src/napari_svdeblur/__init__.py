@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from .io import read_image as read_image
     from .io import save_blur as save_blur
     from .io import write_image as write_image
+    from .pipeline import Progress as Progress
+    from .pipeline import Result as Result
     from .pipeline import restore as restore
 
 # Each name is imported on first use, which keeps `import napari_svdeblur` and `--help` quick.
@@ -31,6 +33,8 @@ _HOMES = {
     "Image": "image",
     "InputError": "errors",
     "PSFGrid": "blur",
+    "Progress": "pipeline",
+    "Result": "pipeline",
     "SvdeblurWarning": "errors",
     "depth_varying_blur": "calibration",
     "field_varying_blur": "calibration",

@@ -16,6 +16,7 @@ Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
 _local = threading.local()
+_solving: set[int] = set()
 
 
 def cores() -> int:
@@ -30,12 +31,22 @@ def cores() -> int:
 
 def available() -> int:
     """The threads that work started from this thread may spread over."""
-    return getattr(_local, "count", 0) or cores()
+    return getattr(_local, "count", 0) or max(1, cores() // max(1, len(_solving)))
+
+
+@contextmanager
+def sharing() -> Iterator[None]:
+    """Divide the cores evenly among the threads inside this context, as they come and go."""
+    _solving.add(threading.get_ident())
+    try:
+        yield
+    finally:
+        _solving.discard(threading.get_ident())
 
 
 @contextmanager
 def limit(count: int) -> Iterator[None]:
-    """Hold this thread's work to `count` threads, as when other threads run tiles beside it."""
+    """Hold this thread's work to `count` threads."""
     before = getattr(_local, "count", 0)
     _local.count = max(1, count)
     try:

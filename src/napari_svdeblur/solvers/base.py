@@ -91,6 +91,6 @@ class Solver:
     smooths: bool = False
     #: Whether an image may be restored in tiles.
     tiles: bool = True
-    #: Its memory, in images, for a given blur.
-    arrays: Callable[[Blur], float] = lambda blur: 24
+    #: Its memory, in images and without the regulariser's, for a given blur.
+    arrays: Callable[[Blur], float] = lambda blur: 22
     options: Mapping[str, Option] = field(default_factory=dict)

@@ -10,7 +10,7 @@ from ..backend.arrays import Array, like, namespace
 from ..backend.fused import add_scaled, dot, pointwise
 from .base import UNBOUNDED, Iterate, Problem, Solver
 
-K = dict(relax=1.8, a=10.0, b=300.0, bmax=1.0, g=0.3, ah=0.0)
+_RELAX = 1.8
 
 
 def iterate(problem: Problem, start: Array) -> Iterator[Iterate]:
@@ -29,7 +29,6 @@ def iterate(problem: Problem, start: Array) -> Iterator[Iterate]:
     blur, data, prior = problem.operator, problem.fidelity, problem.regularizer
     xp, x = namespace(start), start
     alpha, beta, gamma = _dual_steps(problem)
-    RELAX = K["relax"]
     grid = x.shape if prior.periodic else fft.fast_shape(x.shape)
     bounded = blur.core.circulant and blur.view.boundary in ("unknown", "periodic", "zero")
     blur_gain = beta * blur.core.gain(grid)
@@ -43,10 +42,10 @@ def iterate(problem: Problem, start: Array) -> Iterator[Iterate]:
     iteration = 0
     while True:
         v = add_scaled(ax_bar, 1 / beta, p, out=ax_bar)
-        _relaxed(p, v, data.prox(v, 1 / beta), beta, RELAX, out=p)
-        prior.ascend(q, x_bar, alpha, problem.weight, problem.smoothing, RELAX)
+        _relaxed(p, v, data.prox(v, 1 / beta), beta, _RELAX, out=p)
+        prior.ascend(q, x_bar, alpha, problem.weight, problem.smoothing, _RELAX)
         if problem.bounds != UNBOUNDED:
-            _box_dual(r, x_bar, gamma, *problem.bounds, RELAX, out=r)
+            _box_dual(r, x_bar, gamma, *problem.bounds, _RELAX, out=r)
 
         slope = blur.adjoint(p)
         _total(slope, prior.adjoint(q), r, out=slope)
@@ -62,21 +61,26 @@ def iterate(problem: Problem, start: Array) -> Iterator[Iterate]:
 
         add_scaled(x, 2.0, d, out=x_bar)
         add_scaled(ax, 2.0, ad, out=ax_bar)
-        add_scaled(ax, RELAX, ad, out=ax)
+        add_scaled(ax, _RELAX, ad, out=ax)
         estimate = add_scaled(x, 1.0, d, out=slope)
-        add_scaled(x, RELAX, d, out=x)
+        add_scaled(x, _RELAX, d, out=x)
         yield Iterate(estimate, math.sqrt(length / d.size))
         iteration += 1
         prior.adapt(estimate, iteration, data.noise)
 
 
 def _dual_steps(problem: Problem) -> tuple[float, float, float]:
-    """α, β and γ."""
-    curvature = problem.fidelity.curvature
-    weight = max(problem.weight, 1e-7 * curvature)
-    alpha = K["a"] * weight
-    beta = min(K["bmax"] * curvature, K["b"] * weight)
-    return alpha, beta, K["g"] * alpha
+    """α, β and γ. They set the speed, not the solution."""
+    data = problem.fidelity
+    weight = max(problem.weight, 1e-7 * data.curvature)
+    # β = f'' would suit the observed pixels, but the unobserved margin needs it much smaller.
+    beta = min(data.curvature, max(0.08 * data.curvature, 50 * weight))
+    if problem.bounds == UNBOUNDED:
+        return 5 * weight, beta, 1e-3 * weight
+    low, high = problem.bounds
+    near = 2 * data.noise + 0.02
+    pressing = float(((data.observed < low + near) | (data.observed > high - near)).mean())
+    return 5 * weight, beta, (1 + 20 * pressing) * weight
 
 
 @pointwise

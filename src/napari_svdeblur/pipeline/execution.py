@@ -1,0 +1,160 @@
+"""Running a plan: tuning each channel, then its tiles, at once or lazily."""
+
+from collections.abc import Iterable, Sequence
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from ..backend.arrays import working_dtype
+from ..backend.device import NO_CUPY
+from ..errors import Cancelled
+from .inputs import is_lazy
+from .layout import Frame
+from .plan import Plan
+from .result import Callback, Progress, Result
+from .runner import Runner, Tile, asks_to_stop
+from .solve import Tuning
+from .tally import Tally
+from .tiles import choose_tiling, cluster, why_untiled
+from .tuning import tune
+
+Region = tuple[slice, ...]
+
+
+def execute(plan: Plan, callback: Callback | None, region: Region | None = None) -> Result:
+    """Restore the image, or only a `region` of it: one slice an axis, with both ends given."""
+    tiling, layout, data = choose_tiling(plan), plan.layout, plan.source.data
+    lazy = is_lazy(data) and region is None
+    part = region or tuple(slice(0, n) for n in layout.shape)
+    spans = dict(zip(layout.axes, part, strict=True))
+    frames = [
+        frame
+        for frame in layout.frames()
+        if all(
+            spans[a].start <= k < spans[a].stop for a, k in zip(layout.others, frame, strict=True)
+        )
+    ]
+    tiles = list(tiling.tiles())
+    if region and not why_untiled(plan):
+        tiles = _clipped(tiles, tuple(spans[axis] for axis in layout.space), tiling.shape)
+    jobs = [(frame, tile) for frame in frames for tile in tiles]
+
+    reason = plan.method.device.reason
+    fallback = [f"Running on the CPU: {reason}."] if reason not in ("", NO_CUPY) else []
+    tally = Tally(len(jobs), [*plan.notes, *fallback])
+    channels = sorted({c for frame in frames if (c := layout.channel(frame)) is not None})
+    head_start = 0.0 if lazy else 0.5 * len(channels) / (len(channels) + len(jobs))
+    tunings = _tunings(plan, channels, callback, head_start, tally)
+    if lazy and tally.stop.is_set():
+        raise Cancelled("The run was stopped.")
+    runner = Runner(layout, tiling, plan.method, tunings, tally, callback, head_start)
+
+    if lazy or (len(jobs) > 1 and region is None and callback is None and cluster()):
+        from .graph import lazy_image
+
+        image = lazy_image(data, plan.mask, runner)
+        image = image if lazy else image.compute()
+    else:
+        image = _run_now(plan, runner, jobs, part)
+    return _result(plan, image, tunings, tally)
+
+
+def _clipped(tiles: Iterable[Tile], region: Region, shape: Sequence[int]) -> list[Tile]:
+    """The region as one tile if it is no larger than one, else the tiles' parts inside it."""
+    if all(part.stop - part.start <= side for part, side in zip(region, shape, strict=True)):
+        return [region]
+    parts = (tuple(map(_overlap, tile, region)) for tile in tiles)
+    return [tile for tile in parts if all(part.start < part.stop for part in tile)]
+
+
+def _overlap(a: slice, b: slice) -> slice:
+    return slice(max(a.start, b.start), min(a.stop, b.stop))
+
+
+def _tunings(
+    plan: Plan, channels: Sequence[int], callback: Callback | None, share: float, tally: Tally
+) -> dict[int, Tuning]:
+    tunings: dict[int, Tuning] = {}
+
+    def tick(done: float) -> None:
+        fraction = share * (len(tunings) + done) / len(channels)
+        if callback and asks_to_stop(callback, Progress("tuning", fraction)):
+            raise Cancelled
+
+    try:
+        for channel in channels:
+            tunings[channel] = tune(plan, channel, tick)
+    except Cancelled:
+        tally.stop.set()
+    return tunings
+
+
+def _run_now(
+    plan: Plan, runner: Runner, jobs: Sequence[tuple[Frame, Tile]], region: Region
+) -> np.ndarray:
+    layout, data, stop = plan.layout, plan.source.data, runner.tally.stop
+    out = np.array(data[region], working_dtype(data.dtype), order="C")
+
+    def run(frame: Frame, tile: Tile) -> None:
+        if stop.is_set():
+            return
+        index = layout.index(frame, runner.tiling.reads(tile))
+        mask = None if plan.mask is None else np.asarray(plan.mask[index])
+        with suppress(Cancelled):
+            pixels, _ = runner.restore(frame, tile, np.asarray(data[index]), mask)
+            _place(out, region, pixels, layout.index(frame, tile))
+
+    if len(jobs) == 1 or runner.tiling.slots == 1:
+        for job in jobs:
+            run(*job)
+        return out
+    with ThreadPoolExecutor(runner.tiling.slots, "svdeblur-tile") as pool:
+        try:
+            futures = [pool.submit(run, *job) for job in jobs]
+            for future in wait(futures, return_when=FIRST_EXCEPTION).done:
+                future.result()
+        except BaseException:
+            stop.set()
+            raise
+    return out
+
+
+def _place(out: np.ndarray, region: Region, pixels: np.ndarray, index: tuple[Any, ...]) -> None:
+    """Copy the part of `pixels`, which belong at `index`, that lies in `region`, which is `out`."""
+    target: list[int | slice] = []
+    source = []
+    for at, part in zip(index, region, strict=True):
+        if isinstance(at, slice):
+            both = _overlap(at, part)
+            target.append(slice(both.start - part.start, both.stop - part.start))
+            source.append(slice(both.start - at.start, both.stop - at.start))
+        else:
+            target.append(at - part.start)
+    out[tuple(target)] = pixels[tuple(source)]
+
+
+def _result(plan: Plan, image: Any, tunings: dict[int, Tuning], tally: Tally) -> Result:
+    def chosen(name: str) -> Any:
+        values = tuple(getattr(tuning, name) for tuning in tunings.values())
+        return values[0] if len(values) == 1 else values
+
+    method, source = plan.method, plan.source
+    filled: dict[str, Any] = {"axes": source.axes, "solver": method.solver_name}
+    if len(tunings) == plan.layout.channels:
+        filled |= {"smoothing": chosen("smoothing"), "noise_level": chosen("noise")}
+        if method.solver.regularized_by == "weight":
+            filled["weight"] = chosen("weight")
+        if method.solver.regularized_by == "iterations":
+            filled["max_iter"] = chosen("max_iter")
+    return Result(
+        image=image,
+        weight=chosen("weight") if tunings else 0.0,
+        settings=method.settings.model_copy(update=filled).model_dump(mode="json"),
+        axes=source.axes,
+        scale=source.scale,
+        channel_names=source.channel_names,
+        device=str(method.device),
+        _tally=tally,
+    )

@@ -1,0 +1,64 @@
+"""A restoration as a dask array, with one chunk for each tile of each frame."""
+
+import uuid
+from functools import partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+
+from ..backend.arrays import working_dtype
+from ..errors import Cancelled, warn
+from .inputs import is_lazy
+from .runner import Runner
+
+
+def lazy_image(data: Any, mask: Any, runner: Runner) -> da.Array:
+    layout, tiling = runner.layout, runner.tiling
+    chunks = [
+        tuple(core.stop - core.start for core in tiling.cores(layout.space.index(axis)))
+        if axis in layout.space
+        else (1,) * n
+        for axis, n in zip(layout.axes, layout.shape, strict=True)
+    ]
+    dtype = working_dtype(data.dtype)
+    return da.map_blocks(
+        partial(_restore_chunk, runner),
+        *(_with_halos(array, tuple(chunks), runner) for array in (data, mask) if array is not None),
+        chunks=tuple(chunks),
+        meta=np.empty((0,) * len(chunks), dtype),
+        # The runner holds progress and a callback, so two runs are never the same work.
+        name=f"restore-{uuid.uuid4().hex}",
+    )
+
+
+def _with_halos(array: Any, chunks: tuple[tuple[int, ...], ...], runner: Runner) -> da.Array:
+    """Each chunk is what one tile reads. `da.overlap` would refuse a halo wider than a tile."""
+    layout, tiling = runner.layout, runner.tiling
+    if not is_lazy(array):
+        array = da.from_array(array, chunks, name=False)
+    wanted = list(chunks)
+    for k, name in enumerate(layout.space):
+        axis, reads = layout.axes.index(name), [tiling.widened(k, c) for c in tiling.cores(k)]
+        if len(reads) > 1:
+            array = da.concatenate([array[(slice(None),) * axis + (r,)] for r in reads], axis)
+            wanted[axis] = tuple(read.stop - read.start for read in reads)
+    return array.rechunk(tuple(wanted), method="tasks")
+
+
+def _restore_chunk(
+    runner: Runner, raw: np.ndarray, mask: Any = None, block_id: tuple[int, ...] = ()
+) -> np.ndarray:
+    layout = runner.layout
+    at = dict(zip(layout.axes, block_id, strict=True))
+    frame = tuple(at[axis] for axis in layout.others)
+    tile = tuple(runner.tiling.cores(k)[at[axis]] for k, axis in enumerate(layout.space))
+    one = layout.index((0,) * len(frame), (slice(None),) * len(tile))
+    mask = None if mask is None else np.asarray(mask)[one]
+    pixels, last = runner.restore(frame, tile, np.asarray(raw)[one], mask)
+    if runner.tally.stop.is_set():
+        raise Cancelled("The run was stopped.")
+    if last and not runner.remote:
+        warn(runner.tally.late_notes())
+    # A copy, so that the halo is not kept alive with the tile.
+    return np.expand_dims(pixels, [layout.axes.index(axis) for axis in layout.others]).copy()

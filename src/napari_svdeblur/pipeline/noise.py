@@ -1,0 +1,91 @@
+"""Measuring the noise and the camera's offset on a sample."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from ..blur import Blur
+from .block import Block
+
+_MAD_TO_SIGMA = 1.4826
+
+
+def noise_deviation(blocks: Sequence[Block], outliers: bool, average: bool) -> float:
+    """The noise's deviation, from the finest detail, which a blur leaves nothing else of.
+
+    It is that of a typical pixel, or with `average` the root mean square over all of them.
+    """
+    detail = np.concatenate([_finest(block, outliers)[0] for block in blocks])
+    if detail.size == 0:
+        return 0.0
+    typical = 0.0 if average else _MAD_TO_SIGMA * float(np.median(np.abs(detail)))
+    return typical or math.sqrt(np.mean(np.square(detail, dtype=np.float64)))
+
+
+def _finest(block: Block, outliers: bool) -> tuple[np.ndarray, np.ndarray]:
+    """High-order differences along Y and X that keep white noise's size, and the level there."""
+    values, valid = block.filled, block.valid
+    if outliers:
+        excess = np.abs(values - block.despeckled)
+        valid = valid & (excess <= 6 * np.quantile(excess, 0.6))
+    detail = level = values
+    for axis in (-2, -1):
+        order = min(2 if outliers else 4, values.shape[axis] - 1) // 2 * 2
+        detail = np.diff(detail, order, axis) / math.sqrt(math.comb(2 * order, order))
+        inner = (
+            ...,
+            slice(order // 2, values.shape[axis] - order // 2),
+            *[slice(None)] * (-1 - axis),
+        )
+        level = ndimage.uniform_filter1d(level, order + 1, axis)[inner]
+        valid = (valid if valid.all() else ndimage.minimum_filter1d(valid, order + 1, axis))[inner]
+    if detail.shape == values.shape:
+        return np.empty(0), np.empty(0)
+    return detail[valid], level[valid]
+
+
+def photon_offset(blocks: Sequence[Block], darkest: float) -> float:
+    """The level at which the variance would vanish, if that is clearly above zero."""
+    found = [_finest(block, outliers=False) for block in blocks]
+    detail, level = (np.concatenate(rows).astype(float) for rows in zip(*found, strict=True))
+    if darkest <= 0 or detail.size < 2000 or np.ptp(level) == 0:
+        return 0.0
+    groups = np.array_split(np.argsort(level), 24)
+    means = np.array([level[group].mean() for group in groups])
+    variances = np.array([np.mean(detail[group] ** 2) for group in groups])
+    if variances.min() == 0:
+        return darkest
+    centred = means - darkest
+    (slope, base), covariance = np.polyfit(centred, variances, 1, w=1 / variances, cov=True)
+    # The variance that the line gives at a level of zero, and how sure that is.
+    at_zero = np.array([-darkest, 1])
+    if slope <= 0 or at_zero @ (slope, base) > -4 * math.sqrt(at_zero @ covariance @ at_zero):
+        return 0.0
+    return min(darkest, darkest - base / slope)
+
+
+def pedestal(blocks: Sequence[Block], blur: Blur, darkest: float, brightest: float) -> float:
+    """A level to take from the image while it is restored, if it stands on a high one.
+
+    Most blurs keep a constant as it is, and then this only saves precision. Filter flow ripples
+    it a little, which it does to light but not to a camera's offset: the image shows which it is.
+    """
+    if darkest <= (brightest - darkest) / 4:
+        return 0.0
+    as_light = as_offset = 0.0
+    for block in blocks:
+        op = blur._block_operator(block.field, block.origin, block.values.shape, "unknown")
+        ripple = op.forward(np.ones(op.domain)) - 1
+        if np.abs(ripple).max() > 1e-9:
+            values = block.filled.astype(float)
+            as_light += _roughness(values - values * ripple)
+            as_offset += _roughness(values - (values - darkest) * ripple)
+    if as_light == as_offset:
+        return darkest if darkest > brightest - darkest else 0.0
+    return darkest if as_offset < as_light else 0.0
+
+
+def _roughness(values: np.ndarray) -> float:
+    return float(np.abs(ndimage.gaussian_laplace(values - values.mean(), 1.0)).sum())

@@ -1,0 +1,184 @@
+"""The options of a restoration. The API, the command line and the widgets all fill in this one."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
+
+from ..backend.device import DEVICES
+from ..blur.view import BOUNDARIES
+from ..errors import InputError, unknown_name
+from ..solvers import SOLVERS
+from ..terms import FIDELITIES, REGULARIZERS
+
+Auto = Literal["auto"]
+Finite = Annotated[float, Field(allow_inf_nan=False)]
+NonNegative = Annotated[Finite, Field(ge=0)]
+Positive = Annotated[Finite, Field(gt=0)]
+Count = Annotated[int, Field(gt=0)]
+
+
+def choices(option: str) -> tuple[str, ...]:
+    """The names that an option takes, from the registries; none if it takes other values."""
+    known: dict[str, Iterable[str]] = {
+        "noise": FIDELITIES,
+        "regularizer": REGULARIZERS,
+        "boundary": BOUNDARIES,
+        "solver": ("auto", *SOLVERS),
+        "device": DEVICES,
+    }
+    return tuple(known.get(option, ()))
+
+
+def _option(default: Any, description: str, takes: str = "one of its names") -> Any:
+    return Field(default, description=description, json_schema_extra={"takes": takes})
+
+
+_PER_CHANNEL = "'auto', a number {}, or a list with one for each channel"
+
+
+class Settings(BaseModel):
+    """Validated options. The descriptions are the help text and the tooltips."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    axes: str | None = _option(
+        None,
+        "One letter for each axis of the image: T time, C channel, Z, Y, X, S colour.",
+        "letters such as 'ZYX'",
+    )
+    noise: str = _option("gaussian", "The kind of noise in the image.")
+    regularizer: str = _option("tv", "What a sharp image is expected to look like.")
+    weight: Auto | NonNegative | tuple[NonNegative, ...] = _option(
+        "auto",
+        "How strongly noise is held down. Larger is smoother; auto chooses it from the image.",
+        _PER_CHANNEL.format("from zero up"),
+    )
+    smoothing: Auto | NonNegative | tuple[NonNegative, ...] = _option(
+        "auto",
+        "Steps below this size, in image units, are kept gradual. 0 gives flat patches.",
+        _PER_CHANNEL.format("from zero up"),
+    )
+    boundary: str = _option(
+        "unknown", "What lies beyond the edges. Unknown estimates it, and keeps the edges clean."
+    )
+    bounds: Auto | tuple[float | None, float | None] | None = _option(
+        "auto",
+        "The lowest and highest value of the result. Auto keeps it from going negative, unless "
+        "the image is clearly signed.",
+        "'auto', None, or (low, high) with low below high and None for an open end",
+    )
+    solver: str = _option("auto", "The algorithm. Auto takes the fastest that fits the problem.")
+    max_iter: Count | tuple[Count, ...] | None = _option(
+        None,
+        "The most iterations to run. Richardson-Lucy runs this many, or chooses the number.",
+        "a whole number from 1 up, a list with one for each channel, or None",
+    )
+    tol: NonNegative | None = _option(
+        None,
+        "Stop once an iteration changes the image by less than this share of its contrast.",
+        "a number from zero up, or None",
+    )
+    tile: Auto | Count | tuple[Count, ...] | None = _option(
+        "auto",
+        "The size of the tiles that a large image is restored in. Auto fits them to the memory.",
+        "'auto', None, or a size in pixels: one, or one for each axis of the blur",
+    )
+    memory: Count | None = _option(
+        None,
+        "The memory that a run may work in, such as 4GB. By default a third of the machine's.",
+        "a number of bytes, a size such as '4GB', or None",
+    )
+    device: str = _option("auto", "Where to compute. Auto uses an NVIDIA GPU if there is one.")
+    noise_level: Auto | Positive | tuple[Positive, ...] = _option(
+        "auto",
+        "The standard deviation of the noise, in image units. Auto measures it.",
+        _PER_CHANNEL.format("above zero"),
+    )
+    gain: Auto | Positive | tuple[Positive, ...] = _option(
+        "auto",
+        "For Poisson noise: the camera's counts per photon. Auto measures it.",
+        _PER_CHANNEL.format("above zero"),
+    )
+    offset: Auto | Finite | tuple[Finite, ...] = _option(
+        "auto",
+        "What the camera reads in the dark. It stays in the result. Auto estimates it.",
+        _PER_CHANNEL.format("in image units"),
+    )
+    saturation: Auto | Finite | None = _option(
+        "auto",
+        "Pixels from this value up are left out and filled in. Auto takes the camera's top value.",
+        "'auto', a number, or None to keep every pixel",
+    )
+    solver_options: dict[str, bool | int | Finite | str] = _option(
+        {}, "Options of one solver, by name.", "a mapping from names to values"
+    )
+
+    @classmethod
+    def parse(cls, options: Mapping[str, Any]) -> Self:
+        """Settings from options by name, or an `InputError` that names the one at fault."""
+        for name in options:
+            if name not in cls.model_fields:
+                raise unknown_name("option", name, cls.model_fields)
+        try:
+            return cls(**options)
+        except ValidationError as error:
+            first = error.errors()[0]
+            if isinstance(cause := first.get("ctx", {}).get("error"), InputError):
+                raise cause from None
+            name = str(first["loc"][0])
+            extra: Any = cls.model_fields[name].json_schema_extra
+            given = " ".join(repr(options[name]).split())[:80]
+            raise InputError(f"{name}={given} is not valid. Give {extra['takes']}.") from None
+
+    def for_channel(self, index: int) -> Self:
+        """These settings with each per-channel list replaced by that channel's value."""
+        lists = {n: v for n in PER_CHANNEL if isinstance(v := getattr(self, n), tuple)}
+        return self.model_copy(update={name: row[index] for name, row in lists.items()})
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _plain(cls, value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, np.ndarray | np.generic):
+            value = value.tolist()
+        if isinstance(value, bool):
+            raise ValueError("a truth value")
+        if isinstance(value, str):
+            value = value.strip().upper() if info.field_name == "axes" else value.strip().lower()
+        names = choices(str(info.field_name))
+        if names and value not in names:
+            raise unknown_name(str(info.field_name), value, names)
+        return value
+
+    @field_validator("memory", mode="before")
+    @classmethod
+    def _bytes(cls, value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        from dask.utils import parse_bytes
+
+        try:
+            return parse_bytes(value)
+        except OverflowError:
+            return value
+
+    @field_validator("bounds")
+    @classmethod
+    def _ordered(cls, value: Any) -> Any:
+        if not isinstance(value, tuple):
+            return value
+        low, high = as_interval(value)
+        if not low < high:
+            raise ValueError("an empty interval")
+        # JSON has no infinity.
+        return tuple(end if math.isfinite(end) else None for end in (low, high))
+
+
+PER_CHANNEL = ("weight", "smoothing", "max_iter", "noise_level", "gain", "offset")
+
+
+def as_interval(bounds: tuple[float | None, float | None] | None) -> tuple[float, float]:
+    low, high = bounds or (None, None)
+    return -math.inf if low is None else low, math.inf if high is None else high
