@@ -10,16 +10,17 @@ if TYPE_CHECKING:
     from . import psf as psf
     from .blur import Convolution as Convolution
     from .blur import PSFGrid as PSFGrid
-    from .calibration import depth_varying_blur as depth_varying_blur
-    from .calibration import field_varying_blur as field_varying_blur
     from .calibration import Calibration as Calibration
     from .calibration import calibrate as calibrate
+    from .calibration import depth_varying_blur as depth_varying_blur
+    from .calibration import field_varying_blur as field_varying_blur
     from .errors import Cancelled as Cancelled
     from .errors import InputError as InputError
     from .errors import SvdeblurWarning as SvdeblurWarning
     from .image import Image as Image
     from .io import load_blur as load_blur
     from .io import read_image as read_image
+    from .io import save_beads as save_beads
     from .io import save_blur as save_blur
     from .io import write_image as write_image
     from .pipeline import Progress as Progress
@@ -43,6 +44,7 @@ _HOMES = {
     "load_blur": "io",
     "read_image": "io",
     "restore": "pipeline",
+    "save_beads": "io",
     "save_blur": "io",
     "write_image": "io",
 }

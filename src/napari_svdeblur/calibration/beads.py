@@ -40,7 +40,8 @@ class Calibration:
     beads
         A structured array with a row for each spot: `image`; the position `z`, `y`, `x` and the
         widths `fwhm_z`, `fwhm_y`, `fwhm_x` in pixels; `fwhm_z_um` and so on if the voxel size is
-        known; `brightness`, its total light; `kept`; and `verdict`, "kept" or the reason why not.
+        known; `brightness`, the light in its core; `kept`; and `verdict`, which is
+        "kept" or the reason why not.
     errors
         For each grid that `grid="auto"` tried, the relative error on left-out beads, their own
         noise included.

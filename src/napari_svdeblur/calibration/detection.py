@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from ..psf.cleaning import spread
+from ..psf.cleaning import inliers
 from ..psf.geometry import window
 from ..psf.measure import FWHM_PER_SIGMA, fwhm, profiles
 from .frames import Frame, sample
@@ -81,7 +81,7 @@ def _peaks(smooth: np.ndarray, sigma: np.ndarray) -> np.ndarray:
     contrast = smooth - ndimage.uniform_filter(
         smooth, (8 * sigma[-2:]).astype(int) | 1, axes=(-2, -1)
     )
-    noise = max(spread(sample(contrast)), 1e-4 * float(contrast.max()))
+    noise = max(inliers(sample(contrast)).std(), 1e-4 * float(contrast.max()))
     found = (contrast > THRESHOLD * noise) & (smooth > 0)
     peaks = np.argwhere(found & (smooth == ndimage.maximum_filter(smooth, 3)))
     return peaks[np.argsort(-smooth[tuple(peaks.T)], kind="stable")[:MAX_PEAKS]]

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, ndimage
 from scipy.spatial.distance import cdist
 
 Grid = tuple[int, ...]
@@ -21,6 +21,7 @@ MIN_BEADS = 8  # below which no variation can be told from chance
 LENGTHS = (1.0, 0.5, 0.25, 0.125)  # of correlation, as parts of the field
 RIDGES = np.logspace(-5, 1, 13)
 NODE_COUNTS = (1, 2, 3, 4, 5, 7, 9, 13)
+FAINT = {2: 0.004, 3: 0.03}  # of the peak; in a stack, other beads' haze lies below
 FOLDS = 8
 NEGLIGIBLE = 0.01  # relative error of the PSF that is worth no finer grid
 UNIFORM = 0.03  # and that is worth no grid at all
@@ -69,9 +70,16 @@ class Field:
     def __init__(self, stamps: np.ndarray, places: np.ndarray, weights: np.ndarray) -> None:
         self._shape, self._places = stamps.shape[1:], places
         self._weights = weights / weights.sum()
-        self._stamps = stamps.reshape(len(stamps), -1)
-        self._mean = self._weights.astype(np.float32) @ self._stamps
-        centered = self._stamps - self._mean
+        flat = stamps.reshape(len(stamps), -1)
+        mean = self._weights.astype(np.float32) @ flat
+        # The faint rim is taken to be the same everywhere: it would add only noise.
+        envelope = ndimage.gaussian_filter(mean.reshape(self._shape), 1.5).ravel()
+        self._core = np.clip(envelope / (FAINT[len(self._shape)] * envelope.max()) - 0.5, 0, 1)
+        # On one scale, stamps differ in shape alone.
+        self._scales = np.maximum(flat @ mean / (mean @ mean), 0.1)
+        flat = flat / self._scales[:, None]
+        self._mean = self._weights.astype(np.float32) @ flat
+        centered = (flat - self._mean) * self._core
         gram, root = (centered @ centered.T).astype(float), np.sqrt(self._weights)
         values, vectors = linalg.eigh(root[:, None] * gram * root)
         strong = np.flatnonzero(values > 1e-8 * self._mean @ self._mean)[-MAX_COMPONENTS:]
@@ -83,15 +91,17 @@ class Field:
         self._smoother = Smoother(places, self._scores, self._weights)
 
     def at(self, places: np.ndarray) -> np.ndarray:
-        """The PSFs at some places. With few beads it is their mean everywhere."""
+        """The PSFs at some places, with unit light in the core. Few beads give their mean."""
         scores = self._smoother(places) * (len(self._places) >= MIN_BEADS)
-        return self._psfs(scores)
+        psfs = self._psfs(scores)
+        light = np.maximum(psfs.reshape(len(psfs), -1) @ self._core, 0.2 * self._mean @ self._core)
+        return psfs / light.reshape(-1, *(1,) * len(self._shape))
 
     def on_grid(self, grid: Grid, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The PSF at each node, and the noise in it given the noise in each stamp."""
         scores = _node_scores(self._smoother, grid) * (max(grid) > 1)
         mixes = self._weights + scores @ self._mixes
-        return self._psfs(scores), np.linalg.norm(mixes * noise, axis=1)
+        return self._psfs(scores), np.linalg.norm(mixes * noise / self._scales, axis=1)
 
     def choose_grid(self, candidates: Sequence[Grid]) -> tuple[Grid, dict[Grid, float]]:
         """The coarsest grid that predicts left-out beads as well as any, and each grid's error.
@@ -105,7 +115,7 @@ class Field:
         excess = errors - errors[np.argmin(means)]
         gaps = excess @ self._weights
         doubts = np.linalg.norm((excess - gaps[:, None]) * self._weights, axis=1)
-        adequate = gaps <= np.maximum(doubts, NEGLIGIBLE**2)
+        adequate = gaps <= NEGLIGIBLE**2
         adequate[0] = gaps[0] <= max(2.5 * doubts[0], UNIFORM**2)
         table = dict(zip(candidates, np.sqrt(means).tolist(), strict=True))
         return candidates[int(np.argmax(adequate))], table

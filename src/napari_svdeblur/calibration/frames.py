@@ -11,21 +11,24 @@ from scipy.interpolate import make_interp_spline
 from ..errors import InputError
 from ..image import Image
 from ..psf.checks import PerAxis, by, per_axis, positive
-from ..psf.cleaning import level, spread
+from ..psf.cleaning import count_step, inliers
 
 BLOCK = 48  # pixels over which the background is taken to be flat
 SAMPLE = 200_000  # values that are enough for a statistic
 MIN_SIDE = 7
+MAX_HOT = 1e-3  # share of the pixels; more lone bright ones than that are single photons
 FULL_SCALES = [2**bits - 1 for bits in (8, 10, 12, 14, 16)]
 
 
 @dataclass
 class Frame:
-    """One plane or volume of beads. `light` is zero where a pixel is not `valid`."""
+    """One plane or volume of beads. `light` is what stands above the `floor`, where `valid`."""
 
     light: np.ndarray
+    floor: np.ndarray
     valid: np.ndarray
     saturated: np.ndarray
+    step: float
     noise: float
     hot_pixels: int
 
@@ -35,15 +38,18 @@ class Frame:
         if not valid.any():
             raise InputError("The bead image holds only NaN or infinite values. Export it again.")
         filled = np.where(valid, pixels, np.median(sample(pixels[valid])))
-        light = (filled - background(filled, BLOCK)).astype(np.float32) * valid
-        noise = max(spread(sample(light)), 1e-5 * float(light.max()))
+        values = sample(filled)
+        step = count_step(values[values <= np.percentile(values, 99.5)])
+        floor = background(filled, BLOCK, step)
+        light = (filled - floor) * valid
+        noise = max(float(inliers(sample(light), step).std()), 1e-5 * float(light.max()))
         hot = _mend_hot_pixels(light, noise)
         filled[hot] = filled.min()
         if saturation is None:
             saturated = _clipped(filled, noisy=noise > 1e-4 * light.max())
         else:
             saturated = filled >= positive("saturation", saturation)
-        return cls(light, valid, saturated, noise, len(hot[0]))
+        return cls(light, floor - floor.mean(), valid, saturated, step, noise, len(hot[0]))
 
 
 def sample(values: np.ndarray) -> np.ndarray:
@@ -53,22 +59,33 @@ def sample(values: np.ndarray) -> np.ndarray:
     return values.flat[np.random.default_rng(0).integers(values.size, size=SAMPLE)]
 
 
-def background(pixels: np.ndarray, block: float) -> np.ndarray:
-    """A smooth YX surface through the robust mean of each block, over all its planes."""
+def background(
+    pixels: np.ndarray, block: float, step: float, clearance: np.ndarray | None = None
+) -> np.ndarray:
+    """A smooth YX surface through the robust mean of each block, over all its planes.
+
+    `clearance` is each YX pixel's distance from the beads; only the clearest are then used.
+    """
+    planes = pixels.reshape(-1, *pixels.shape[-2:])
+    planes = planes[:: max(len(planes) // 8, 1)]
     rows, columns = (
         np.linspace(0, n, max(int(n / block), 1) + 1).astype(int) for n in pixels.shape[-2:]
     )
-    strips = np.split(
-        pixels[:: max(len(pixels) // 8, 1)] if pixels.ndim == 3 else pixels, rows[1:-1], -2
-    )
-    surface = np.array(
-        [[level(part.ravel()) for part in np.split(strip, columns[1:-1], -1)] for strip in strips]
-    )
+    surface = np.empty((len(rows) - 1, len(columns) - 1))
+    for i, j in np.ndindex(surface.shape):
+        box = np.s_[..., rows[i] : rows[i + 1], columns[j] : columns[j + 1]]
+        values = planes[box] if clearance is None else clearest(planes[box], clearance[box])
+        surface[i, j] = inliers(values, step).mean()
     for axis, edges in enumerate((rows, columns)):
         if len(edges) > 2:
             middles = (edges[1:] + edges[:-1] - 1) / 2
             surface = make_interp_spline(middles, surface, k=1, axis=axis)(np.arange(edges[-1]))
     return surface.astype(pixels.dtype)
+
+
+def clearest(pixels: np.ndarray, clearance: np.ndarray) -> np.ndarray:
+    """The pixels that are farthest from the beads."""
+    return pixels[..., clearance >= np.percentile(clearance, 60)]
 
 
 def bead_images(
@@ -150,6 +167,7 @@ def _mend_hot_pixels(light: np.ndarray, noise: float) -> tuple[np.ndarray, ...]:
     ]
     mean = np.mean(around, axis=0)
     lone = mean < 0.08 * light[bright]
+    lone &= lone.sum() < MAX_HOT * light.size + 10
     hot = tuple(index[lone] for index in bright)
     light[hot] = mean[lone]
     return hot

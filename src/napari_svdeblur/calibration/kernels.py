@@ -1,7 +1,7 @@
 """From averaged bead images to PSFs."""
 
 import numpy as np
-from scipy import fft, special
+from scipy import fft, ndimage, special
 
 from ..errors import InputError
 from ..psf.cleaning import denoised
@@ -29,11 +29,19 @@ def check_diameter(diameter: float, width: np.ndarray) -> list[str]:
 
 def finished(images: np.ndarray, noises: np.ndarray, diameter: np.ndarray | None) -> np.ndarray:
     """Non-negative PSFs of one shape, freed of noise and of a bead `diameter` pixels wide."""
-    psfs = [denoised(each.astype(float), noise) for each, noise in zip(images, noises, strict=True)]
+    psfs = [_cleaned(each.astype(float), noise) for each, noise in zip(images, noises, strict=True)]
     if diameter is not None:
         psfs = [_without_bead(psf, diameter) for psf in psfs]
     shape = np.max([support(psf, MEASURED_LOSS) for psf in psfs], axis=0)
     return np.array([resized(psf, shape) for psf in psfs])
+
+
+def _cleaned(image: np.ndarray, noise: float) -> np.ndarray:
+    """Drop the frequencies, and then the places, that hold nothing but noise."""
+    spectrum = fft.fftn(image)
+    power = ndimage.uniform_filter(abs(spectrum) ** 2, 5, mode="wrap")
+    gain = np.clip(1 - 1.5 * image.size * noise**2 / np.maximum(power, 1e-30), 0, 1)
+    return denoised(fft.ifftn(spectrum * gain).real, noise * np.sqrt(np.mean(gain**2)))
 
 
 def _without_bead(image: np.ndarray, diameter: np.ndarray) -> np.ndarray:

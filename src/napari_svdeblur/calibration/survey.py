@@ -12,7 +12,9 @@ from .field import Field
 from .frames import Frame
 from .stamps import Stamps
 
-REACH = {2: (3.0, 3.0), 3: (3.0, 4.5, 4.5)}  # of a PSF, in FWHMs; a stack's haze spreads wider
+REACH = 3.0  # of a PSF, in FWHMs
+WINGS = {2: 4.5, 3: 9.0}  # lateral reach of rings and of haze, in FWHMs
+MAX_WINGS = 32  # and in pixels
 MAX_FITTED = 1500  # beads; more add time and no accuracy
 
 
@@ -73,8 +75,6 @@ class Survey:
     def refine(self) -> None:
         """Fit the field, measure every bead against it, and judge anew."""
         models = self.field().at(self.places)
-        totals = models.sum(axis=tuple(range(1, models.ndim)), keepdims=True)
-        models /= np.maximum(totals, 0.2)
         self.stamps.refine(models)
         rows = np.flatnonzero(self._first == verdicts.KEPT)
         self.misfit[rows] = verdicts.misfits(self.stamps.images[rows], models[rows])
@@ -109,7 +109,8 @@ class Survey:
         spots = self.spots[self.kept] if self.kept.any() else self.spots
         typical = spots.typical(spots.width)
         widest = np.minimum(np.percentile(spots.width, 95, axis=0), 2.5 * typical)
-        half = np.maximum(REACH[len(typical)] * typical, 2 * widest).clip(4)
+        half = np.maximum(REACH * typical, 2 * widest).clip(4)
+        half[-2:] = np.maximum(half[-2:], np.minimum(WINGS[len(half)] * typical[-2:], MAX_WINGS))
         room = np.maximum(spots.position, np.array(self.field_shape) - 1 - spots.position)
         half = np.minimum(half, np.median(room, axis=0)).clip(1)
         return tuple((2 * np.ceil(half).astype(int) + 1).tolist())

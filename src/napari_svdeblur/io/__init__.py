@@ -1,5 +1,6 @@
 """Images, blur models, settings and tables on disk."""
 
+from .beads import save_beads as save_beads
 from .blurs import load_blur as load_blur
 from .blurs import open_blur as open_blur
 from .blurs import open_blurs as open_blurs
@@ -11,6 +12,8 @@ from .reading import IMAGE_SUFFIXES as IMAGE_SUFFIXES
 from .reading import open_image as open_image
 from .reading import open_scenes as open_scenes
 from .reading import read_image as read_image
+from .settings import read_settings as read_settings
+from .settings import write_settings as write_settings
 from .tables import write_csv as write_csv
 from .writing import store_image as store_image
 from .writing import write_image as write_image

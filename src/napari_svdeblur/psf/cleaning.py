@@ -8,19 +8,19 @@ from .measure import peak_index
 SCALES = (1.0, 2.0, 4.0)  # of the smoothing that finds faint wings, in pixels
 
 
-def spread(values: np.ndarray) -> float:
-    """A standard deviation that outliers do not move, and that is not zero for coarse counts."""
+def count_step(values: np.ndarray) -> float:
+    """The smallest difference between values, which is one count in a digitised image."""
+    levels = np.unique(values)
+    return float(np.diff(levels).min()) if len(levels) > 1 else 0.0
+
+
+def inliers(values: np.ndarray, step: float = 0.0) -> np.ndarray:
+    """The values without outliers. One count of `step` is never an outlier, however rare.
+
+    Their mean is a level that, unlike a median, is not off by up to half a count.
+    """
     low, middle, high = np.percentile(values, [16, 50, 84])
-    robust = (high - low) / 2
-    if robust == 0:
-        steps = abs(values - middle)
-        robust = np.min(steps[steps > 0]) if steps.any() else 0.0
-    return float(np.std(np.clip(values, middle - 4 * robust, middle + 4 * robust)))
-
-
-def level(values: np.ndarray) -> float:
-    """A mean that outliers do not move. A median would be off by up to half a count."""
-    return float(np.mean(values[abs(values - np.median(values)) <= 4 * spread(values)]))
+    return values[abs(values - middle) <= max(2 * (high - low), 2.5 * step)]
 
 
 def flat_background(psf: np.ndarray) -> tuple[float, float] | None:
@@ -40,15 +40,17 @@ def flat_background(psf: np.ndarray) -> tuple[float, float] | None:
     far, nearer = distance >= outer, (distance >= inner) & (distance <= middle)
     if not nearer.any():
         return None
-    floor, noise = level(plane[far]), spread(plane[far])
-    slope = abs(level(plane[nearer]) - floor)
+    step = count_step(plane[far])
+    dark = inliers(plane[far], step)
+    floor, noise = float(dark.mean()), float(dark.std())
+    slope = abs(inliers(plane[nearer], step).mean() - floor)
     height = smooth.max() - floor
-    if slope > 0.3 * abs(floor) or height <= 10 * max(slope, spread(smooth[far])):
+    if slope > 0.3 * abs(floor) or height <= 10 * max(slope, inliers(smooth[far]).std()):
         return None
     if plane.size < 100 and noise > 0.01 * height:
         return None
     if z and noise > 0:  # other planes sharpen the estimate, as far as they are free of haze
-        floors = np.array([level(each[far]) for each in psf])
+        floors = np.array([inliers(each[far], step).mean() for each in psf])
         floor = float(floors[abs(floors - floor) <= 4 * noise / np.sqrt(far.sum())].mean())
     return floor, noise
 

@@ -1,15 +1,18 @@
 """Where a spot is and how wide."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from scipy import ndimage
 from scipy.interpolate import CubicSpline
 
+from .geometry import window
 from .kernels import offsets
 
 FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
-MAX_REACH = 128  # pixels from the peak in which half of it is sought
+FINENESS = 16  # samples to a pixel
+MAX_REACH = 96  # pixels from the peak in which half of it is sought
 
 
 def peak_index(spot: np.ndarray) -> tuple[int, ...]:
@@ -44,18 +47,24 @@ def fwhm(spot: np.ndarray, through: tuple[int, ...] | None = None) -> np.ndarray
     return np.array([_width(line, start) for line, start in zip(lines, index, strict=True)])
 
 
-def _width(line: np.ndarray, start: int, fineness: int = 16) -> float:
+@lru_cache(maxsize=32)
+def _interpolation(length: int) -> np.ndarray:
+    fine = np.arange((length - 1) * FINENESS + 1) / FINENESS
+    return CubicSpline(np.arange(length), np.eye(length))(fine)
+
+
+def _width(line: np.ndarray, start: int) -> float:
     if len(line) < 3 or line[start] <= 0:
         return math.nan
-    low, high = max(start - MAX_REACH, 0), start + MAX_REACH
-    line, start = line[low:high], start - low
-    fine = CubicSpline(np.arange(len(line)), line)(np.arange(0, len(line) - 1 + 1e-9, 1 / fineness))
-    first = max(start - 1, 0) * fineness
-    top = first + int(np.argmax(fine[first : (start + 1) * fineness + 1]))
+    if len(line) > 2 * MAX_REACH:
+        line, start = window(line, [start], [2 * MAX_REACH]), MAX_REACH
+    fine = _interpolation(len(line)) @ line
+    first = max(start - 1, 0) * FINENESS
+    top = first + int(np.argmax(fine[first : (start + 1) * FINENESS + 1]))
     width = 0.0
     for side in (fine[top:] / fine[top], fine[top::-1] / fine[top]):
         out = int(np.argmax(side < 0.5))
         if out == 0:
             return math.nan
         width += out - (0.5 - side[out]) / (side[out - 1] - side[out])
-    return width / fineness
+    return width / FINENESS
