@@ -92,7 +92,8 @@ def dot(a: Array, b: Array) -> float:
 
 
 def norm(a: Array) -> float:
-    return math.sqrt(dot(a, a))
+    flat = a.ravel()
+    return math.sqrt(dot(flat, flat))
 
 
 @pointwise

@@ -77,17 +77,23 @@ def _tunings(
     plan: Plan, channels: Sequence[int], callback: Callback | None, share: float, tally: Tally
 ) -> dict[int, Tuning]:
     tunings: dict[int, Tuning] = {}
+    stop = tally.stop
 
     def tick(done: float) -> None:
         fraction = share * (len(tunings) + done) / len(channels)
-        if callback and asks_to_stop(callback, Progress("tuning", fraction)):
+        with tally.lock:
+            if (
+                callback
+                and not stop.is_set()
+                and asks_to_stop(callback, Progress("tuning", fraction))
+            ):
+                stop.set()
+        if stop.is_set():
             raise Cancelled
 
-    try:
+    with suppress(Cancelled):
         for channel in channels:
             tunings[channel] = tune(plan, channel, tick)
-    except Cancelled:
-        tally.stop.set()
     return tunings
 
 

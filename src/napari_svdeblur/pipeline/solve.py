@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -84,9 +85,9 @@ class Task:
         inner = to_host(estimate[self.problem.operator.view.interior])
         return np.clip(inner * self.scale + self.tuning.offset, *self.tuning.bounds)
 
-    def iterates(self, start: Array, tol: float, **changes: object) -> Iterator[Iterate]:
+    def iterates(self, start: Array, tol: float, **changes: Any) -> Iterator[Iterate]:
         """The solver's iterates up to the first within `tol`, on the problem with `changes`."""
-        problem = replace(self.problem, **changes)  # type: ignore[arg-type]
+        problem = replace(self.problem, **{"state": {}, **changes})
         for iterate in islice(self.method.solver.iterate(problem, start), problem.max_iter):
             if math.isnan(iterate.residual):
                 raise InputError(

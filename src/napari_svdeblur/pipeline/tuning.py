@@ -16,7 +16,7 @@ from .solve import Tuning, contrast
 from .weight import choose_count, choose_weight
 
 # The Huber threshold, as a share of the image's contrast.
-_SMOOTHING = 0.04
+_SMOOTHING = 0.03
 _SEARCH_PIXELS = 100_000
 
 

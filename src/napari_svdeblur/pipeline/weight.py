@@ -1,21 +1,136 @@
-"""Choosing the weight from the data."""
+"""Choosing the weight, or the number of iterations, by trial restorations of a few patches.
 
+Generalised cross-validation is nearly ideal under white noise, but fits whatever else a real
+capture holds: correlated noise, or an error in the PSF. The whitest residual is safe from those,
+but smooths too much under white noise. The residual tells which case it is. A fit takes the low
+frequencies out of white noise, so neighbouring pixels of what is left correlate negatively;
+where they correlate positively, the errors were not white.
+"""
+
+import copy
+import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache
+from typing import Any
 
+import numpy as np
+
+from ..backend import threads
+from ..backend.arrays import Array
+from ..solvers.primal_dual import PRIMAL_DUAL
 from .block import Block
 from .method import Method
 from .solve import Task, Tuning
+from .trials import Nudged, cross_validation, whiteness
+
+Tick = Callable[[float], None]
+
+# Trial weights are powers of this, times a first guess.
+_STEP = 2.5
+_FURTHEST = 8
+# Cross-validation is trusted down to this many steps below the whitest weight.
+_TRUST = 2
+# Between these correlations of neighbours, the choice passes from one rule to the other.
+_WHITE, _COLOURED = 0.05, 0.15
+_TRIAL_ITERATIONS = 40
 
 
-def choose_weight(
-    patches: Sequence[Block], tuning: Tuning, method: Method, tick: Callable[[float], None]
-) -> float:
-    task = Task(patches[0], tuning, method, tuning.scale)
-    data = task.problem.fidelity
-    return 0.5 * data.noise**1.5 * data.curvature * task.weight_unit
+def choose_weight(patches: Sequence[Block], tuning: Tuning, method: Method, tick: Tick) -> float:
+    # Whichever solver is asked for, the problem is the same, and this one is the quickest.
+    method = replace(method, solver_name=PRIMAL_DUAL.name, options={})
+    trials = [
+        _Trials(Task(patch, tuning, method, tuning.scale), k) for k, patch in enumerate(patches)
+    ]
+    data = trials[0].task.problem.fidelity
+    guess = data.noise**1.5 * data.curvature
+
+    @cache
+    def residuals(step: int, nudged: bool) -> list[Array]:
+        done = 1 - 0.8 ** residuals.cache_info().currsize
+        return threads.run(
+            lambda t: t.residual(guess * _STEP**step, nudged, lambda: tick(done)), trials
+        )
+
+    def validation(step: int) -> float:
+        nudges = [trial.nudged for trial in trials]
+        return cross_validation(residuals(step, False), residuals(step, True), nudges)
+
+    white = cache(lambda step: whiteness(residuals(step, False)))
+    best = whitest = _least(lambda step: white(step).score, 0, -_FURTHEST, _FURTHEST)
+    around = [math.floor(whitest), math.ceil(whitest)]
+    trust = _trust(float(np.interp(whitest, around, [white(k).neighbours for k in around])))
+    if trust > 0:
+        top = round(whitest)
+        validated = _least(cache(validation), top - 1, top - _TRUST - 1, top + 1)
+        best += trust * (max(validated, whitest - _TRUST) - whitest)
+    return guess * _STEP**best * trials[0].task.weight_unit
 
 
-def choose_count(
-    patches: Sequence[Block], tuning: Tuning, method: Method, tick: Callable[[float], None]
-) -> int:
-    return 20
+def _trust(neighbours: float) -> float:
+    """How far cross-validation is to be believed, from 0 to 1."""
+    return float(np.interp(neighbours, [_WHITE, _COLOURED], [1, 0]))
+
+
+def _least(score: Callable[[int], float], step: int, lowest: int, highest: int) -> float:
+    """The minimum that lies downhill of `step`, refined by a parabola."""
+    score(step)
+    for way in (-1, 1):
+        while lowest <= step + way <= highest and score(step + way) < score(step):
+            step += way
+    if step in (lowest, highest):
+        return step
+    before, here, after = score(step - 1), score(step), score(step + 1)
+    bend = before - 2 * here + after
+    return step + (before - after) / (2 * bend) if bend > 0 else step
+
+
+class _Trials:
+    """Restorations of one patch, each starting from that at the nearest weight so far."""
+
+    def __init__(self, task: Task, seed: int) -> None:
+        self.task, self.nudged = task, Nudged(task.problem.fidelity, seed)
+        self._ends: dict[float, tuple[Array, dict[str, Any]]] = {}
+
+    def residual(self, weight: float, nudged: bool, tick: Callable[[], None]) -> Array:
+        task, problem = self.task, self.task.problem
+        data = self.nudged.data if nudged else problem.fidelity
+        nearest = min(self._ends, key=lambda known: abs(math.log(known / weight)), default=0.0)
+        x, state = copy.deepcopy(self._ends.get(nearest, (task.start, {})))
+        tol = min(0.1 * data.noise, 8e-4) + 2e-4
+        changes = {"fidelity": data, "weight": weight, "state": state}
+        for iterate in task.iterates(x, tol, max_iter=_TRIAL_ITERATIONS, **changes):
+            x = iterate.estimate
+            tick()
+        if not nudged:
+            self._ends[weight] = x, state
+        return data.residual(problem.operator.forward(x))
+
+
+def choose_count(patches: Sequence[Block], tuning: Tuning, method: Method, tick: Tick) -> int:
+    """The same rule for a solver that is regularised by stopping early."""
+    tasks = [Task(patch, tuning, method, tuning.scale) for patch in patches]
+    nudges = [Nudged(task.problem.fidelity, seed) for seed, task in enumerate(tasks)]
+    runs = [(task, task.problem.fidelity) for task in tasks]
+    runs += [(task, nudged.data) for task, nudged in zip(tasks, nudges, strict=True)]
+    streams = [task.iterates(task.start.copy(), 0.0, fidelity=data) for task, data in runs]
+    counts, whites, validations = [], [], []
+    for count in range(1, tuning.max_iter + 1):
+        tick(1 - 0.97**count)
+        estimates = threads.run(lambda stream: next(stream).estimate, streams)
+        if counts and count < min(1.2 * counts[-1], tuning.max_iter):
+            continue
+        found = [
+            data.residual(task.problem.operator.forward(x))
+            for (task, data), x in zip(runs, estimates, strict=True)
+        ]
+        counts.append(count)
+        whites.append(whiteness(found[: len(tasks)]))
+        validations.append(cross_validation(found[: len(tasks)], found[len(tasks) :], nudges))
+        whitest = min(range(len(counts)), key=lambda k: whites[k].score)
+        trust = _trust(whites[whitest].neighbours)
+        validated = min(counts[int(np.argmin(validations))], 3 * counts[whitest])
+        best = counts[whitest] ** (1 - trust) * validated**trust
+        if count >= 1.5 * max(best, counts[whitest]) + 2:
+            break
+    return round(best)

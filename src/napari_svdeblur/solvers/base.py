@@ -32,6 +32,8 @@ class Problem:
     max_iter: int = 500
     #: The solver's own options, with its defaults filled in.
     options: Mapping[str, Any] = field(default_factory=dict)
+    #: Where a solver may leave what speeds up a run at another weight from where this one ended.
+    state: dict[str, Any] = field(default_factory=dict)
     #: A solver appends here what the user should know.
     notes: list[str] = field(default_factory=list)
 

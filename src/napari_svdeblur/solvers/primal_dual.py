@@ -7,7 +7,7 @@ import numpy as np
 
 from ..backend import fft
 from ..backend.arrays import Array, like, namespace
-from ..backend.fused import add_scaled, dot, pointwise
+from ..backend.fused import add_scaled, dot, norm, pointwise
 from .base import UNBOUNDED, Iterate, Problem, Solver
 
 _RELAX = 1.8
@@ -27,7 +27,7 @@ def iterate(problem: Problem, start: Array) -> Iterator[Iterate]:
     against the inequality, and P grows if it fails.
     """
     blur, data, prior = problem.operator, problem.fidelity, problem.regularizer
-    xp, x = namespace(start), start
+    x = start
     alpha, beta, gamma = _dual_steps(problem)
     grid = x.shape if prior.periodic else fft.fast_shape(x.shape)
     bounded = blur.core.circulant and blur.view.boundary in ("unknown", "periodic", "zero")
@@ -37,8 +37,8 @@ def iterate(problem: Problem, start: Array) -> Iterator[Iterate]:
     inverse = like(x, -1 / np.broadcast_to(metric, (*grid[:-1], grid[-1] // 2 + 1)))
 
     ax = blur.forward(x)
-    p, q, r = xp.zeros_like(ax), xp.zeros_like(prior.forward(x)), xp.zeros_like(x)
-    x_bar, ax_bar = x.copy(), ax.copy()
+    p, q, r = _duals(problem, x)
+    estimate, x_bar, ax_bar = x.copy(), x.copy(), ax.copy()
     iteration = 0
     while True:
         v = add_scaled(ax_bar, 1 / beta, p, out=ax_bar)
@@ -50,10 +50,10 @@ def iterate(problem: Problem, start: Array) -> Iterator[Iterate]:
         slope = blur.adjoint(p)
         _total(slope, prior.adjoint(q), r, out=slope)
         d = fft.filtered(slope, inverse, grid)
-        ad, length = blur.forward(d), dot(d, d)
+        ad = blur.forward(d)
         if not bounded:
             dd = prior.forward(d)
-            needed = beta * dot(ad, ad) + alpha * dot(dd, dd) + gamma * length
+            needed = beta * dot(ad, ad) + alpha * dot(dd, dd) + gamma * dot(d, d)
             if needed > 1.01 * (held := -dot(d, slope)) > 0:
                 shrink = held / needed / 1.05
                 for scaled in (inverse, d, ad):
@@ -62,11 +62,25 @@ def iterate(problem: Problem, start: Array) -> Iterator[Iterate]:
         add_scaled(x, 2.0, d, out=x_bar)
         add_scaled(ax, 2.0, ad, out=ax_bar)
         add_scaled(ax, _RELAX, ad, out=ax)
-        estimate = add_scaled(x, 1.0, d, out=slope)
+        # The relaxed x zigzags about the solution. The point before relaxation does not.
+        previous, estimate = estimate, add_scaled(x, 1.0, d, out=slope)
         add_scaled(x, _RELAX, d, out=x)
-        yield Iterate(estimate, math.sqrt(length / d.size))
+        change = add_scaled(estimate, -1.0, previous, out=previous)[blur.view.interior]
+        yield Iterate(estimate, norm(change) / math.sqrt(change.size))
         iteration += 1
         prior.adapt(estimate, iteration, data.noise)
+
+
+def _duals(problem: Problem, x: Array) -> list[Array]:
+    """p, q and r: zero, or those of an earlier run, which grow in step with the weight."""
+    state, xp = problem.state, namespace(x)
+    if state:
+        state["duals"] = [dual * (problem.weight / state["weight"]) for dual in state["duals"]]
+    else:
+        shapes = problem.fidelity.observed, problem.regularizer.forward(x), x
+        state["duals"] = [xp.zeros_like(array) for array in shapes]
+    state["weight"] = problem.weight
+    return list(state["duals"])
 
 
 def _dual_steps(problem: Problem) -> tuple[float, float, float]:
@@ -104,5 +118,6 @@ PRIMAL_DUAL = Solver(
     "primal-dual",
     "preconditioned primal-dual: the fastest, and takes every problem",
     iterate,
+    tol=2e-4,
     smooths=True,
 )

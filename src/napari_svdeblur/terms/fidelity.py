@@ -44,5 +44,9 @@ class Fidelity(ABC):
         return float((self.valid * self.penalties(z)).sum(dtype=np.float64))
 
     def residual(self, z: Array) -> Array:
-        """z - y, shaped so that at the true image it is white noise of one deviation throughout."""
+        """z - y, without the pixels that do not count."""
         return self.valid * (z - self.observed)
+
+    def deviations(self) -> Array | float:
+        """The deviation of each pixel's noise."""
+        return self.noise

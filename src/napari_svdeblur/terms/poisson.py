@@ -41,10 +41,8 @@ class Poisson(Fidelity):
     def prox(self, v: Array, step: float | Array) -> Array:
         return _prox(v, self.observed, self.valid, step)
 
-    def residual(self, z: Array) -> Array:
-        # The floor, a third of a photon, keeps empty regions from dominating.
-        floor = self.noise**2 / self._level / 3 + _TINY
-        return super().residual(z) * np.sqrt(self._level / (np.maximum(z, 0) + floor))
+    def deviations(self) -> Array:
+        return self.noise * np.sqrt(self.observed / self._level)
 
 
 @pointwise
