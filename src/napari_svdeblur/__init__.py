@@ -1,6 +1,7 @@
 """Remove blur, above all blur that varies across the field.
 
-The names in `__all__` are the public interface. Submodules other than `psf` are internal.
+The names in `__all__` are the public interface. Submodules other than `psf` and `samples` are
+internal.
 """
 
 from importlib import import_module
@@ -8,8 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import psf as psf
+    from . import samples as samples
     from .blur import Convolution as Convolution
+    from .blur import GaussianField as GaussianField
     from .blur import PSFGrid as PSFGrid
+    from .blur import RotationBlur as RotationBlur
+    from .blur import RegionBlur as RegionBlur
     from .calibration import Calibration as Calibration
     from .calibration import calibrate as calibrate
     from .calibration import depth_varying_blur as depth_varying_blur
@@ -26,6 +31,8 @@ if TYPE_CHECKING:
     from .pipeline import Progress as Progress
     from .pipeline import Result as Result
     from .pipeline import restore as restore
+    from .pipeline.retina import restore_retina as restore_retina
+    from .retina.candidates import retina_psfs as retina_psfs
 
 # Each name is imported on first use, which keeps `import napari_svdeblur` and `--help` quick.
 _HOMES = {
@@ -33,8 +40,11 @@ _HOMES = {
     "Convolution": "blur",
     "Image": "image",
     "InputError": "errors",
+    "GaussianField": "blur",
     "PSFGrid": "blur",
+    "RotationBlur": "blur",
     "Progress": "pipeline",
+    "RegionBlur": "blur",
     "Result": "pipeline",
     "SvdeblurWarning": "errors",
     "depth_varying_blur": "calibration",
@@ -44,17 +54,19 @@ _HOMES = {
     "load_blur": "io",
     "read_image": "io",
     "restore": "pipeline",
+    "restore_retina": "pipeline.retina",
+    "retina_psfs": "retina.candidates",
     "save_beads": "io",
     "save_blur": "io",
     "write_image": "io",
 }
 
-__all__ = ["psf", *_HOMES]
+__all__ = ["psf", "samples", *_HOMES]
 
 
 def __getattr__(name: str) -> Any:
-    if name == "psf":
-        return import_module(".psf", __name__)
+    if name in ("psf", "samples"):
+        return import_module(f".{name}", __name__)
     if name == "__version__":
         return import_module("importlib.metadata").version("napari-svdeblur")
     if name in _HOMES:

@@ -1,0 +1,88 @@
+"""Small controls that the widgets share. Whatever text they are given stays text."""
+
+import html
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from magicgui.widgets import Container, Label, PushButton, Widget, show_file_dialog
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QComboBox, QSizePolicy
+
+
+def tip(text: str) -> str:
+    """A tooltip that wraps, and shows markup as it is typed."""
+    return f"<p>{html.escape(text, quote=False)}</p>".replace("\n", "<br>")
+
+
+def button(text: str, tooltip: str, action: Callable[[], object]) -> PushButton:
+    made = PushButton(text=text, tooltip=tip(tooltip))
+    made.clicked.connect(action, max_args=0)
+    return made
+
+
+def row(*widgets: Widget, label: str = "") -> Container:
+    """Controls side by side."""
+    made = Container(widgets=widgets, layout="horizontal", labels=False, label=label)
+    made.margins = (0, 0, 0, 0)
+    return made
+
+
+def form(*widgets: Widget, labels: bool = True) -> Container:
+    """Controls one above the other, each beside its label."""
+    made = Container(widgets=widgets, labels=labels)
+    made.margins = (0, 0, 0, 0)
+    return made
+
+
+def shrinkable(combo: QComboBox) -> None:
+    """Keep a long entry from widening the dock."""
+    combo.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    combo.setMinimumContentsLength(6)
+    combo.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+
+
+def ask_path(mode: str, caption: str, kinds: Sequence[str] = (), start: str = "") -> Path | None:
+    """A file to read ("r") or write ("w"), or a folder ("d"); `kinds` are Qt's name filters."""
+    chosen = show_file_dialog(mode, caption, start or None, ";;".join(kinds) or None)
+    return Path(chosen) if chosen else None
+
+
+def file_kind(name: str, suffixes: Sequence[str]) -> str:
+    return f"{name} ({' '.join('*' + suffix for suffix in suffixes)})"
+
+
+class Text(Label):
+    """Plain text that wraps and can be copied, and takes no room while it is empty."""
+
+    def __init__(self, text: str = "") -> None:
+        super().__init__(label="")
+        self.native.setTextFormat(Qt.TextFormat.PlainText)
+        self.native.setWordWrap(True)
+        self.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.native.setHidden(not text)
+        self.value = text
+
+    def say(self, text: str) -> None:
+        self.value = text
+        self.native.setHidden(not text)
+
+
+class Fold(Container):
+    """Controls that are folded away under a title."""
+
+    def __init__(self, title: str, tooltip: str, *widgets: Widget) -> None:
+        self._title = title
+        self._content = form(*widgets, labels=False)
+        self._toggle = button(title, tooltip, self._flip)
+        self._toggle.native.setStyleSheet("text-align: left; background: transparent;")
+        super().__init__(widgets=[self._toggle, self._content], labels=False)
+        self.margins = (0, 0, 0, 0)
+        self.unfold(False)
+
+    def unfold(self, shown: bool = True) -> None:
+        self._content.native.setHidden(not shown)
+        self._toggle.text = f"{'▾' if shown else '▸'} {self._title}"
+
+    def _flip(self) -> None:
+        self.unfold(self._content.native.isHidden())

@@ -1,0 +1,168 @@
+"""From napari's layers to images with axes and a pixel size, and back."""
+
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from napari import layers
+
+from ..errors import InputError
+from ..image import Image, checked_axes
+from ..io import open_scenes
+from ..io.units import known, microns
+from ..psf.checks import by
+
+#: The entry of a layer's metadata under which this plugin keeps what it knows.
+KEY = "svdeblur"
+LayerData = tuple[Any, dict[str, Any], str]
+
+_WORDS = {"TIME": "T", "CHANNEL": "C", "CHANNELS": "C", "DEPTH": "Z"}
+_PLACE = ("scale", "translate", "rotate", "shear", "units", "axis_labels")
+_LOOK = ("colormap", "gamma", "blending", "contrast_limits", "rendering", "interpolation2d")
+
+
+def facts(layer: layers.Layer) -> Mapping[str, Any]:
+    """What this plugin has noted on a layer, such as "blur" or "settings"."""
+    noted = layer.metadata.get(KEY)
+    return noted if isinstance(noted, Mapping) else {}
+
+
+def pixels(layer: layers.Layer) -> Any:
+    """A layer's array, at full resolution. Nothing is read or copied."""
+    return layer.data[0] if layer.multiscale else layer.data
+
+
+def source_file(layer: layers.Layer) -> Path | None:
+    path = facts(layer).get("path") or layer.source.path
+    return Path(path) if path and Path(path).exists() else None
+
+
+def to_image(layer: layers.Image, axes: str | None = None) -> tuple[Image, list[str]]:
+    """A layer as an image, with notes of what was assumed. Call it on the main thread.
+
+    Axes are those given, else the layer's labels, else those of the file that it came from, else
+    the usual ones. The pixel size is the layer's where it has units of length, else the file's.
+    """
+    data, notes = pixels(layer), []
+    shape, noted = tuple(data.shape), facts(layer)
+    on_file = _on_file(source_file(layer), shape)
+    named = axes or _labelled_axes(layer) or (on_file and on_file.axes)
+    names = checked_axes(named, shape) if named else _usual_axes(layer)
+    if not named and layer.ndim > 3:
+        notes.append(
+            f"The axes of {layer.name} were taken as {names}. If they are not, set Axes under "
+            "Advanced."
+        )
+    sizes = zip(names, np.abs(layer.scale), layer.units, strict=False)
+    scale = known({axis: microns(size, unit) for axis, size, unit in sizes})
+    scale = scale or noted.get("pixel_size") or (on_file.scale if on_file else {})
+    scale = {axis: size for axis, size in scale.items() if axis in names and axis in "ZYX"}
+    channels = noted.get("channel_names") or (on_file.channel_names if on_file else ())
+    fits = "C" in names and len(channels) == shape[names.index("C")]
+    return Image(data, names, scale, channels if fits else (), noted.get("settings")), notes
+
+
+def describe(image: Image) -> str:
+    """Axes, shape and pixel size in a line."""
+    sizes = [float(f"{image.scale[axis]:.4g}") for axis in image.axes if axis in image.scale]
+    return f"{image.axes}, {by(image.shape)}, " + (f"{by(sizes)} µm" if sizes else "no pixel size")
+
+
+def layer_data(image: Image, name: str, **noted: Any) -> LayerData:
+    """An image as a new layer. `noted` goes into the metadata, where `facts` finds it."""
+    rgb = image.axes.endswith("S") and image.shape[-1] in (3, 4)
+    axes = image.axes[:-1] if rgb else image.axes
+    noted |= {"channel_names": image.channel_names, "settings": image.settings}
+    arguments = {
+        "name": name,
+        "rgb": rgb,
+        "axis_labels": tuple(axes),
+        "scale": [image.scale.get(axis, 1.0) for axis in axes],
+        "units": ["µm" if axis in image.scale else "pixel" for axis in axes],
+        "metadata": {KEY: {key: value for key, value in noted.items() if value}},
+    }
+    return image.data, arguments, "image"
+
+
+def layer_like(
+    source: layers.Image, data: Any, name: str, origin: Sequence[int] = (), **noted: Any
+) -> layers.Image:
+    """A layer that lies on `source` and looks like it; `origin` is its first pixel in there.
+
+    A list of arrays makes a multiscale layer. `noted` goes into the metadata.
+    """
+    arguments = {key: getattr(source, key) for key in (*_PLACE, *_LOOK)}
+    layer = layers.Image(
+        data,
+        name=name,
+        rgb=source.rgb,
+        multiscale=isinstance(data, list),
+        affine=source.affine.affine_matrix.copy(),
+        metadata={KEY: noted},
+        **arguments,
+    )
+    if any(origin):
+        place(layer, source, origin)
+    return layer
+
+
+def place(layer: layers.Image, source: layers.Image, origin: Sequence[int]) -> None:
+    """Move a layer like `source` so that its first pixel lies on pixel `origin` of that."""
+    in_world = source.data_to_world(origin[: source.ndim])
+    layer.translate = source.affine.inverse(in_world)
+
+
+def result_layer(source: layers.Image, image: Image, name: str, **noted: Any) -> layers.Image:
+    """A restoration of `source`, as from `Result.as_image()`, with its settings in the metadata."""
+    return layer_like(source, image.data, name, **result_facts(image), **noted)
+
+
+def result_facts(image: Image) -> dict[str, Any]:
+    return {
+        "settings": dict(image.settings or {}),
+        "axes": image.axes,
+        "pixel_size": dict(image.scale),
+        "channel_names": image.channel_names,
+    }
+
+
+def _labelled_axes(layer: layers.Image) -> str | None:
+    labels = [label.strip().upper() for label in layer.axis_labels]
+    labelled = "".join(_WORDS.get(label, label) for label in labels) + "S" * layer.rgb
+    for names in (labelled, facts(layer).get("axes")):
+        try:
+            return checked_axes(names, pixels(layer).shape)
+        except InputError:
+            continue
+    return None
+
+
+def _usual_axes(layer: layers.Image) -> str:
+    shape = tuple(pixels(layer).shape)
+    if layer.ndim > 5:
+        raise InputError(f"{layer.name} has {layer.ndim} axes. Give an image with at most 5.")
+    names = "TCZYX" if layer.ndim == 5 else "TZYX"[-layer.ndim :]
+    if not layer.rgb and layer.ndim > 2 and shape[-1] in (3, 4):
+        raise InputError(
+            f"{layer.name}, of {by(shape)}, could be colour or a stack. Set Axes under Advanced "
+            f"to {names[1:]}S or {names}."
+        )
+    return names + "S" * layer.rgb
+
+
+def _on_file(path: Path | None, shape: tuple[int, ...]) -> Image | None:
+    return _header(path, path.stat().st_mtime_ns, shape) if path else None
+
+
+@lru_cache(maxsize=16)
+def _header(path: Path, modified: int, shape: tuple[int, ...]) -> Image | None:
+    """What the file says of an array of `shape`. napari's own reader drops axes and pixel size."""
+    try:
+        image, _ = open_scenes(path)[0].image(None)
+    except InputError:
+        return None
+    if image.shape != shape:
+        return None
+    return Image(np.broadcast_to(0, shape), image.axes, image.scale, image.channel_names)

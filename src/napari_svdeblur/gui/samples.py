@@ -1,0 +1,21 @@
+"""The entries of File > Open Sample."""
+
+from .. import samples
+from .layers import LayerData, layer_data
+
+
+def as_layers(sample: samples.Sample) -> list[LayerData]:
+    """The sample's image, carrying its blur for the widgets to find."""
+    return [layer_data(sample.image, sample.name, blur=sample.blur)]
+
+
+def field() -> list[LayerData]:
+    return as_layers(samples.field())
+
+
+def filaments() -> list[LayerData]:
+    return as_layers(samples.filaments())
+
+
+def stack() -> list[LayerData]:
+    return as_layers(samples.stack())

@@ -1,0 +1,7 @@
+"""Blurred images to try things on, each with its blur. They need no download."""
+
+from .base import Sample
+from .fluorescence import filaments, stack
+from .photograph import field
+
+__all__ = ["Sample", "field", "filaments", "stack"]
