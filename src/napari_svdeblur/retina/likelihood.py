@@ -39,7 +39,7 @@ _KNEE = 0.014  # the power law levels off below this frequency
 _ANY_LEVEL = 1e3  # a variance that leaves the brightness free
 # A retina is neither Gaussian nor stationary, so its rings say less than their samples suggest.
 _TEMPER = 0.7
-# The covariance is known up to a scale, with these degrees of freedom: a poor fit widens the result.
+# Degrees of freedom of the unknown scale of the covariance, by which a poor fit widens the result.
 _DEGREES = 20
 
 

@@ -1,16 +1,15 @@
 """The mix of candidate PSFs by marginal likelihood, with intervals."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import stats
 
 from .likelihood import Likelihood
 from .posterior import quantiles, sample
-from .spectrum import measure
+from .spectrum import SMALLEST_SIDE, measurable, measure
 
 LEVELS = [0.05, 0.5, 0.95]
-SMALLEST_SIDE = 32
 _MARGIN = 0.01  # the error of the window's correction, which no amount of data removes
 _VAGUE = 0.55  # an interval that keeps this share of its prior width decides nothing
 _POOR_FIT = 4
@@ -38,7 +37,7 @@ class Mix:
 def estimate(frame: np.ndarray, valid: np.ndarray, psfs: np.ndarray) -> Mix:
     """Estimate how much of each candidate, a plane of `psfs`, blurred the valid pixels."""
     count = len(psfs)
-    if min(frame.shape) < SMALLEST_SIDE or valid.sum() < SMALLEST_SIDE**2:
+    if not measurable(valid):
         return _unknown(count, f"has fewer than {SMALLEST_SIDE}×{SMALLEST_SIDE} usable pixels")
     spectrum = measure(frame, valid, psfs)
     if not spectrum.band:
@@ -56,18 +55,21 @@ def estimate(frame: np.ndarray, valid: np.ndarray, psfs: np.ndarray) -> Mix:
     return Mix(weights, intervals, fit, _doubts(intervals, misfit))
 
 
+def undecided(count: int, regions: tuple[int, int] | None = None) -> Mix:
+    """Equal weights, any of which could be anything."""
+    shape = (*(regions or ()), count)
+    return Mix(np.full(shape, 1 / count), np.tile([float(count == 1), 1.0], (*shape, 1)))
+
+
 def _prior_interval(count: int) -> np.ndarray:
     return stats.beta.ppf(LEVELS[::2], 1, count - 1) if count > 1 else np.ones(2)
 
 
 def _unknown(count: int, reason: str, fit: SpectrumFit | None = None) -> Mix:
-    if count == 1:
-        return Mix(np.ones(1), np.ones((1, 2)), fit, (f"The image {reason}.",))
-    note = (
-        f"The image {reason}, so it cannot tell the candidate PSFs apart. "
-        "They were given equal weights: do not rely on this mix."
-    )
-    return Mix(np.full(count, 1 / count), np.tile([0.0, 1.0], (count, 1)), fit, (note,))
+    note = f"The image {reason}."
+    if count > 1:
+        note += " It cannot tell the candidate PSFs apart, so they have equal weights."
+    return replace(undecided(count), spectrum=fit, notes=(note,))
 
 
 def _doubts(intervals: np.ndarray, misfit: float) -> tuple[str, ...]:

@@ -9,6 +9,8 @@ from scipy import fft, ndimage, signal, special
 TAPER = 0.25  # share of each side under the window's slopes
 MASK_TAPER = 16  # pixels over which the window rises from a masked area
 RING_GROWTH = 0.025  # a ring is one sample wide, or this share of its radius
+SMALLEST_SIDE = 32
+LARGEST_SIDE = 2048  # more adds time, and little else
 NOISE_BAND = 0.4  # beyond this frequency a well-sampled frame holds only noise
 FIRST_RING = 1.5  # in samples; uneven illumination rules the ones below
 
@@ -49,9 +51,14 @@ class Spectrum:
         return np.maximum(pairs.reshape(*weights.shape[:-1], -1) @ flat, 1e-12)
 
 
+def measurable(valid: np.ndarray) -> bool:
+    return min(valid.shape) >= SMALLEST_SIDE and np.count_nonzero(valid) >= SMALLEST_SIDE**2
+
+
 def measure(frame: np.ndarray, valid: np.ndarray, psfs: np.ndarray) -> Spectrum:
     """The spectrum of the valid part of a frame, for candidates of shape (count, rows, columns)."""
-    frame, window = _filled(frame, valid), _window(valid)
+    part = _middle(valid)
+    frame, window = _filled(frame[part], valid[part]), _window(valid[part])
     rings = _Rings(window)
     transform = rings.transform(frame)
     power = rings.power(transform, transform)
@@ -122,6 +129,16 @@ class _Rings:
         ]
         np.add.at(folded, np.ix_(*places), correlation)
         return self._mean(fft.rfft2(folded).real)
+
+
+def _middle(valid: np.ndarray) -> tuple[slice, ...]:
+    """At most `LARGEST_SIDE` pixels a side, about a valid pixel amid the others."""
+    rows = np.flatnonzero(valid.any(axis=1))
+    row = rows[len(rows) // 2]
+    columns = np.flatnonzero(valid[row])
+    middle = np.array([row, columns[len(columns) // 2]])
+    starts = np.minimum(middle - LARGEST_SIDE // 2, np.subtract(valid.shape, LARGEST_SIDE)).clip(0)
+    return tuple(slice(start, start + LARGEST_SIDE) for start in starts)
 
 
 def _filled(frame: np.ndarray, valid: np.ndarray) -> np.ndarray:

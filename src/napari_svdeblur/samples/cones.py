@@ -1,0 +1,54 @@
+"""A simulated cone mosaic, as an adaptive-optics flood camera sees it."""
+
+import numpy as np
+from scipy import ndimage, signal, spatial
+
+from ..retina.candidates import retina_psfs
+
+WAVELENGTH, PUPIL_DIAMETER, PIXEL_SIZE = 0.85, 6.0, 0.8  # µm, mm, µm
+_SPACING = 9.0  # pixels between cones, as about two degrees from the fovea
+
+
+def mosaic(shape: tuple[int, int], seed: int = 0) -> np.ndarray:
+    """Packed cones of uneven brightness under the shadow of a vessel, with a peak of one."""
+    rng = np.random.default_rng(seed)
+    centres = _packed(shape, rng)
+    points = np.zeros(shape)
+    np.add.at(points, tuple(centres.astype(int).T), rng.lognormal(0, 0.4, len(centres)))
+    cones = ndimage.gaussian_filter(points, 0.18 * _SPACING, mode="wrap")
+    patches = ndimage.gaussian_filter(rng.normal(size=shape), 2 * _SPACING)
+    y, x = np.ogrid[: shape[0], : shape[1]]
+    across = x - 0.6 * shape[1] - 0.25 * (y - shape[0] / 2) - 12 * np.sin(y / 40)
+    shadow = 1 - 0.6 * np.exp(-0.5 * (across / 8) ** 2)
+    scene = (cones / cones.mean() + 0.3) * np.exp(0.15 * patches / patches.std()) * shadow
+    return scene / scene.max()
+
+
+def blurred_mosaic(
+    size: int = 320, weight: float = 0.3, seed: int = 0
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A noisy frame with the share `weight` of its light in focus, its candidates, and its truth."""
+    psfs = retina_psfs(WAVELENGTH, PUPIL_DIAMETER, PIXEL_SIZE)
+    margin = psfs.shape[-1] // 2
+    scene = 1000 * mosaic((size + 2 * margin,) * 2, seed)
+    blurred = signal.fftconvolve(scene, weight * psfs[0] + (1 - weight) * psfs[1], "valid")
+    noise = np.random.default_rng(seed + 1).normal(0, 0.01 * blurred.mean(), blurred.shape)
+    truth = scene[margin:-margin, margin:-margin]
+    return (blurred + noise).astype(np.float32), psfs, truth.astype(np.float32)
+
+
+def _packed(shape: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
+    """Random points that have pushed each other apart, which gives hexagons with faults."""
+    count = round(shape[0] * shape[1] / (_SPACING**2 * np.sqrt(3) / 2))
+    points = rng.random((count, 2)) * shape
+    for _ in range(40):
+        tree = spatial.KDTree(points, boxsize=shape)
+        first, second = tree.query_pairs(_SPACING, output_type="ndarray").T
+        apart = points[first] - points[second]
+        apart -= np.round(apart / shape) * shape
+        push = 0.3 * apart * (_SPACING / np.linalg.norm(apart, axis=1, keepdims=True) - 1)
+        np.add.at(points, first, push)
+        np.subtract.at(points, second, push)
+        # Twice, since a tiny negative number wraps to the box's side itself.
+        points = points % shape % shape
+    return points
