@@ -2,9 +2,15 @@
 
 from .base import Blur
 from .convolution import Convolution
+from .gaussian_field import GaussianField
 from .grid import PSFGrid
+from .regions import RegionBlur
+from .rotation import RotationBlur
 
 MODELS: dict[str, type[Blur]] = {
     Convolution.kind: Convolution,
     PSFGrid.kind: PSFGrid,
+    RegionBlur.kind: RegionBlur,
+    GaussianField.kind: GaussianField,
+    RotationBlur.kind: RotationBlur,
 }

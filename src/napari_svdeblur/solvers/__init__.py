@@ -2,8 +2,10 @@
 
 from .base import Solver
 from .primal_dual import PRIMAL_DUAL
+from .richardson_lucy import RICHARDSON_LUCY
 
 # solver="auto" takes the first that accepts the problem.
 SOLVERS: dict[str, Solver] = {
     PRIMAL_DUAL.name: PRIMAL_DUAL,
+    RICHARDSON_LUCY.name: RICHARDSON_LUCY,
 }
