@@ -10,6 +10,7 @@ from typer.core import TyperGroup
 
 from ..backend.notices import on_compile
 from ..errors import InputError, SvdeblurWarning
+from . import demo, info, restore
 from .console import tell
 
 # Plain help keeps brackets as they are, and starts sooner.
@@ -28,6 +29,9 @@ class _Commands(TyperGroup):
 
 
 app = typer.Typer(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]}, **_STYLE)
+app.command()(demo.demo)
+app.command()(restore.restore)
+app.command()(info.info)
 
 
 @app.callback()

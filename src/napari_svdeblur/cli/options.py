@@ -66,14 +66,14 @@ def _signed(run: Any, command: Command, flags: dict[str, Any]) -> Command:
 
 
 def _flags(without: Collection[str]) -> dict[str, Any]:
-    from ..pipeline import Settings
+    from ..pipeline.settings import Settings, choices
 
-    return {
-        name: Annotated[str | None, Option(help=_help(name, field), metavar="VALUE")]
-        for name, field in Settings.model_fields.items()
-        if name not in without
-    }
-
-
-def _help(name: str, field: Any) -> str:
-    return f"{field.description}"
+    flags = {}
+    for name, field in Settings.model_fields.items():
+        extra: Any = field.json_schema_extra
+        takes = ", ".join(choices(name)) or extra["takes"]
+        takes = "NAME=VALUE,NAME=VALUE" if name == "solver_options" else takes
+        default = f" Default: {field.default}." if field.default else ""
+        text = f"{field.description} Takes: {takes}.{default}"
+        flags[name] = Annotated[str | None, Option(help=text, metavar="VALUE")]
+    return {name: flag for name, flag in flags.items() if name not in without}

@@ -23,7 +23,7 @@ def imagej(path: Path, image: Image, dtype: np.dtype, made: Mapping[str, Any]) -
     """An ImageJ hyperstack, for axes in the order TZCYXS."""
     check_room(path, math.prod(image.shape) * dtype.itemsize)
     scale, planes = image.scale, _planes(image)
-    metadata: dict[str, Any] = {"axes": image.axes, "Info": record.as_text(made)}
+    metadata: dict[str, Any] = {"axes": "TZCYXS", "Info": record.as_text(made)}
     if scale.keys() & set("ZYX"):
         units = {axis: "micron" if axis in scale else "pixel" for axis in "ZYX"}
         metadata["unit"] = units["X"]
@@ -37,7 +37,7 @@ def imagej(path: Path, image: Image, dtype: np.dtype, made: Mapping[str, Any]) -
         metadata["mode"] = "composite"
     with tifffile.TiffWriter(path, imagej=True) as tif:
         start, _ = tif.write(  # type: ignore[misc]
-            shape=image.shape,
+            shape=[image.shape[image.axes.index(a)] if a in image.axes else 1 for a in "TZCYXS"],
             dtype=dtype,
             photometric=_photometric(image),
             resolution=(1 / scale.get("X", 1), 1 / scale.get("Y", 1)),

@@ -13,14 +13,10 @@ import numpy as np
 from dask.array.core import slices_from_chunks
 
 from ..backend import threads
+from ..pipeline.tiles import cluster
 from .regions import Region
 
 Take = Callable[[int, Region, np.ndarray], None]
-
-
-def active_client() -> Any:
-    """The dask.distributed Client that dask would use now, if there is one."""
-    return getattr(dask.base.get_scheduler(), "__self__", None)
 
 
 def block_regions(data: Any) -> list[Region]:
@@ -45,7 +41,7 @@ def stream(data: Any, take: Take, skip: Collection[int] = ()) -> None:
     takers = {(data.name, *indices[n]): partial(take, n, region) for n, region in todo.items()}
     if takers:
         graph = dict(data.__dask_optimize__(data.__dask_graph__(), list(takers)))
-        client = active_client()
+        client = cluster()
         _on_cluster(client, graph, takers) if client else _on_threads(graph, takers)
 
 
@@ -60,7 +56,7 @@ def _on_threads(graph: dict[Any, Any], takers: Mapping[Any, Callable[..., None]]
 
     tasks = {("take", *key): (partial(hand_over, taker), key) for key, taker in takers.items()}
     serial = dask.base.get_scheduler() is dask.local.get_sync
-    workers = 1 if serial else dask.config.get("num_workers", None) or threads.available()
+    workers = 1 if serial else dask.config.get("num_workers", None) or threads.cores()
     try:
         dask.threaded.get(graph | tasks, list(tasks), num_workers=workers)
     finally:

@@ -134,7 +134,7 @@ def _check_whole(path: Path, tif: Any, found: list[Any], images: list[Element]) 
         return [f"{path.name} belongs to a set whose metadata, {name}, is missing; it opens alone."]
     described = tif.is_ome or tif.is_imagej or "<OME" in page.description[:2000]
     if link or (plain and described):
-        return [f"{path.name} has damaged metadata. The pixels that were found are whole."]
+        return [f"{path.name} has damaged metadata. The {held} plane(s) found in it are whole."]
     return []
 
 
@@ -153,20 +153,19 @@ def _dangling_link(tif: Any) -> int:
 
 
 def _is_cut_short(tif: Any, found: list[Any], link: int) -> bool:
-    """A link to where a next page would have been, as against a link to nonsense."""
+    """A link to a page that was cut off, as against a stray link in a file of one whole page."""
     size, page = tif.filehandle.size, tif.pages.first
-    pages = [page for series in found for page in series.pages]
-    stored = sum(sum(page.databytecounts) for page in pages)
-    last = max(page.offset for page in pages)
-    near_end = link > last and link + tif.tiff.tagsize * (len(page.tags) + 1) > size
-    next_in_line = link <= size + sum(page.databytecounts) + 256 and len(pages) > 1
-    return near_end and (next_in_line or link <= size + 8 or size - stored > _overhead(tif, pages))
-
-
-def _overhead(tif: Any, pages: list[Any]) -> int:
-    """An upper estimate of the bytes that the pages' headers take."""
-    tags = tif.pages.first.tags.values()
-    return 256 + len(pages) * sum(tif.tiff.tagsize + tag.valuebytecount for tag in tags)
+    header = tif.tiff.tagsize * (len(page.tags) + 1)
+    if link + header <= size:
+        return False
+    ends = [
+        page.offset + header,
+        *(tag.valueoffset + tag.valuebytecount for tag in page.tags.values()),
+        *map(sum, zip(page.dataoffsets, page.databytecounts, strict=False)),
+    ]
+    padding = 16
+    several = sum(len(series.pages) for series in found) > 1
+    return several or size > max(ends) + padding or link <= size + padding
 
 
 def _scene(path: Path, tif: Any, series: Any, element: Element | None, notes: list[str]) -> Scene:
@@ -209,7 +208,8 @@ def _axes(series: Any) -> str:
         letters["P"] = POSITION
     samples = dict(zip(series.axes, series.shape, strict=True)).get("S")
     colour = series.keyframe.photometric in (_RGB, _YCBCR) and samples in (3, 4)
-    if not colour and "C" not in series.axes:
+    with_alpha = samples == 2 and any(series.keyframe.extrasamples)
+    if not (colour or with_alpha) and "C" not in series.axes:
         letters["S"] = "C"
     return "".join(letters.get(axis, UNNAMED) for axis in series.axes.upper())
 

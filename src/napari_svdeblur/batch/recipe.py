@@ -1,0 +1,67 @@
+"""What is done to every image of a batch, and the fingerprint by which done work is known."""
+
+import hashlib
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import dask.array as da
+import numpy as np
+
+from ..blur import Blur
+from ..image import Image
+from ..io.regions import Region
+from ..io.streaming import stream
+from ..pipeline import restore
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """Each image becomes `method(image, blur, mask=mask, callback=..., **options)`.
+
+    Attributes
+    ----------
+    dtype
+        The type to store: None for the result's own, "input" for the input's, or a NumPy type.
+    files
+        Where the blur, mask and settings came from. No output may replace them.
+    """
+
+    blur: Any
+    options: Mapping[str, Any] = field(default_factory=dict)
+    mask: Any = None
+    dtype: Any = None
+    method: Callable[..., Any] = restore
+    files: tuple[Path, ...] = ()
+
+    def fingerprint(self, image: Image, check: Callable[[], None]) -> str:
+        """A digest of everything that decides the result. `check` may raise, to cancel.
+
+        It covers the pixels themselves, since sizes and dates survive an edit or a copy.
+        """
+        method = getattr(self.method, "__name__", repr(self.method))
+        work = [version("napari-svdeblur"), method, self.blur, self.options, self.mask, self.dtype]
+        text = json.dumps([*work, image], sort_keys=True, default=lambda it: _digest(it, check))
+        return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _digest(thing: Any, check: Callable[[], None]) -> Any:
+    if isinstance(thing, Blur):
+        return thing.digest
+    if isinstance(thing, Image):
+        return [thing.data, thing.axes, thing.scale, thing.channel_names]
+    if isinstance(thing, Mapping):
+        return dict(thing)
+    if isinstance(thing, np.generic | np.dtype | type) or not hasattr(thing, "shape"):
+        return str(thing)
+    blocks = {}
+
+    def take(number: int, region: Region, block: np.ndarray) -> None:
+        check()
+        blocks[number] = hashlib.sha256(np.ascontiguousarray(block).data).hexdigest()
+
+    stream(thing if isinstance(thing, da.Array | np.ndarray) else da.asarray(thing), take)
+    return [thing.shape, str(thing.dtype), blocks]
