@@ -3,6 +3,24 @@ display_name: SV Deblur
 categories: [Image Processing]
 contributions:
   commands:
+    - id: napari-svdeblur.restore
+      title: Restore
+      python_name: napari_svdeblur.gui.restore:RestoreWidget
+    - id: napari-svdeblur.retina
+      title: Retina (blind)
+      python_name: napari_svdeblur.gui.retina:RetinaWidget
+    - id: napari-svdeblur.sample_cones
+      title: Open the cone mosaic sample
+      python_name: napari_svdeblur.gui.samples:cones
+    - id: napari-svdeblur.batch
+      title: Batch
+      python_name: napari_svdeblur.gui.batch:BatchWidget
+    - id: napari-svdeblur.open_file
+      title: Open image with axes and pixel size...
+      python_name: napari_svdeblur.gui.opening:open_file
+    - id: napari-svdeblur.open_folder
+      title: Open OME-Zarr or folder of planes...
+      python_name: napari_svdeblur.gui.opening:open_folder
     - id: napari-svdeblur.sample_field
       title: Open the Cameraman sample
       python_name: napari_svdeblur.gui.samples:field
@@ -12,7 +30,19 @@ contributions:
     - id: napari-svdeblur.sample_stack
       title: Open the cell stack sample
       python_name: napari_svdeblur.gui.samples:stack
-  widgets: []
+  widgets:
+    - command: napari-svdeblur.restore
+      display_name: Restore
+    - command: napari-svdeblur.retina
+      display_name: Retina (blind)
+    - command: napari-svdeblur.batch
+      display_name: Batch
+  menus:
+    napari/file/io_utilities:
+      - command: napari-svdeblur.open_file
+      - command: napari-svdeblur.open_folder
+    napari/layers/filter:
+      - command: napari-svdeblur.restore
   sample_data:
     - key: field
       display_name: Cameraman (blur varies across the field)
@@ -23,3 +53,6 @@ contributions:
     - key: stack
       display_name: Cell stack (3D, one PSF)
       command: napari-svdeblur.sample_stack
+    - key: cones
+      display_name: Cone mosaic (retina, blur unknown)
+      command: napari-svdeblur.sample_cones

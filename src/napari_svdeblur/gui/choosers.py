@@ -8,6 +8,7 @@ from typing import Any
 
 from magicgui.widgets import ComboBox, Container
 from napari import layers
+from qtpy.compat import isalive
 
 from ..blur import Blur
 from ..errors import InputError
@@ -35,7 +36,7 @@ class Chooser(ComboBox):
         self.reset_choices()
 
     def reset_choices(self, *_: Any) -> None:
-        if not hasattr(self, "_widget") or self._resetting:
+        if not hasattr(self, "_widget") or not isalive(self.native) or self._resetting:
             return
         before, entries = self.value, list(self._entries())
         self._chosen = self._chosen and any(value == before for _, value in entries)
@@ -83,7 +84,7 @@ class LayerChooser(Chooser):
         def rank(layer: layers.Layer) -> tuple[Any, ...]:
             sample = bool(layer.source.sample or facts(layer).get("blur"))
             size = 0 if sample else math.prod(pixels(layer).shape)
-            return "settings" not in facts(layer), not _named_psf(layer), sample, size
+            return not facts(layer).get("settings"), not _named_psf(layer), sample, size
 
         newest_first = reversed(lasting_layers(self._viewer, self._kind))
         return None if self._nothing else max(newest_first, key=rank)
@@ -203,7 +204,8 @@ class BlurChooser(Container):
             self.list.reset_choices()
 
     def _use_model(self, name: str) -> None:
-        self._use(_Entry("model", name))
+        if isalive(self.native):  # The store outlives a viewer.
+            self._use(_Entry("model", name))
 
     def _use(self, entry: _Entry) -> None:
         self.list.reset_choices()

@@ -1,10 +1,11 @@
 """Small controls that the widgets share. Whatever text they are given stays text."""
 
 import html
+import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from magicgui.widgets import Container, Label, PushButton, Widget, show_file_dialog
+from magicgui.widgets import Container, Label, LineEdit, PushButton, Widget, show_file_dialog
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QComboBox, QSizePolicy
 
@@ -12,6 +13,11 @@ from qtpy.QtWidgets import QComboBox, QSizePolicy
 def tip(text: str) -> str:
     """A tooltip that wraps, and shows markup as it is typed."""
     return f"<p>{html.escape(text, quote=False)}</p>".replace("\n", "<br>")
+
+
+def plain(text: str) -> str:
+    """Text for a notification, which Qt takes for HTML if its first line looks like that."""
+    return f"SV Deblur:\n{text}" if "<" in text or "&" in text else text
 
 
 def button(text: str, tooltip: str, action: Callable[[], object]) -> PushButton:
@@ -68,6 +74,31 @@ class Text(Label):
         self.native.setHidden(not text)
 
 
+class PathEdit(Container):
+    """A folder that is typed or browsed for."""
+
+    def __init__(self, label: str, tooltip: str) -> None:
+        self.box = LineEdit(tooltip=tip(tooltip))
+        self._suggested: Path | None = None
+        browse = button("Folder…", tooltip, self._ask)
+        super().__init__(widgets=[self.box, browse], layout="horizontal", labels=False, label=label)
+        self.margins = (0, 0, 0, 0)
+
+    @property
+    def path(self) -> Path | None:
+        typed = self.box.value.strip().strip('"')  # Windows copies paths in quotes.
+        return Path(os.path.expanduser(typed)) if typed else None
+
+    def suggest(self, path: Path) -> None:
+        """Show a path, unless the user has given another."""
+        if self.path in (None, self._suggested):
+            self.box.value, self._suggested = str(path), path
+
+    def _ask(self) -> None:
+        if path := ask_path("d", "Choose a folder", start=self.box.value):
+            self.box.value = str(path)
+
+
 class Fold(Container):
     """Controls that are folded away under a title."""
 
@@ -79,6 +110,12 @@ class Fold(Container):
         super().__init__(widgets=[self._toggle, self._content], labels=False)
         self.margins = (0, 0, 0, 0)
         self.unfold(False)
+
+    def put_first(self, widget: Widget) -> None:
+        self._content.insert(0, widget)
+
+    def put_last(self, widget: Widget) -> None:
+        self._content.append(widget)
 
     def unfold(self, shown: bool = True) -> None:
         self._content.native.setHidden(not shown)

@@ -12,12 +12,14 @@ from ..errors import InputError
 from ..image import Image, checked_axes
 from ..io import open_scenes
 from ..io.units import known, microns
+from ..pipeline.inputs import is_lazy
 from ..psf.checks import by
 
 #: The entry of a layer's metadata under which this plugin keeps what it knows.
 KEY = "svdeblur"
 LayerData = tuple[Any, dict[str, Any], str]
 
+_LARGEST_VIEW = 4096
 _WORDS = {"TIME": "T", "CHANNEL": "C", "CHANNELS": "C", "DEPTH": "Z"}
 _PLACE = ("scale", "translate", "rotate", "shear", "units", "axis_labels")
 _LOOK = ("colormap", "gamma", "blending", "contrast_limits", "rendering", "interpolation2d")
@@ -64,9 +66,16 @@ def to_image(layer: layers.Image, axes: str | None = None) -> tuple[Image, list[
     return Image(data, names, scale, channels if fits else (), noted.get("settings")), notes
 
 
+def matching_file(layer: layers.Image, image: Image) -> Path | None:
+    """The layer's file, if reading it gives the shape, axes and pixel size of `image`."""
+    on_file = _on_file(source_file(layer), image.shape)
+    same = on_file and (on_file.axes, on_file.scale) == (image.axes, image.scale)
+    return source_file(layer) if same else None
+
+
 def describe(image: Image) -> str:
     """Axes, shape and pixel size in a line."""
-    sizes = [float(f"{image.scale[axis]:.4g}") for axis in image.axes if axis in image.scale]
+    sizes = [float(f"{image.scale[axis]:.3g}") for axis in image.axes if axis in image.scale]
     return f"{image.axes}, {by(image.shape)}, " + (f"{by(sizes)} µm" if sizes else "no pixel size")
 
 
@@ -83,7 +92,8 @@ def layer_data(image: Image, name: str, **noted: Any) -> LayerData:
         "units": ["µm" if axis in image.scale else "pixel" for axis in axes],
         "metadata": {KEY: {key: value for key, value in noted.items() if value}},
     }
-    return image.data, arguments, "image"
+    data = _for_display(image.data, image.axes)
+    return data, {**arguments, "multiscale": isinstance(data, list)}, "image"
 
 
 def layer_like(
@@ -104,28 +114,41 @@ def layer_like(
         **arguments,
     )
     if any(origin):
-        place(layer, source, origin)
+        layer.translate = translation(source, origin)
     return layer
 
 
-def place(layer: layers.Image, source: layers.Image, origin: Sequence[int]) -> None:
-    """Move a layer like `source` so that its first pixel lies on pixel `origin` of that."""
-    in_world = source.data_to_world(origin[: source.ndim])
-    layer.translate = source.affine.inverse(in_world)
+def translation(source: layers.Image, origin: Sequence[int]) -> np.ndarray:
+    """What moves the first pixel of a layer like `source` onto pixel `origin` of that."""
+    return source.affine.inverse(source.data_to_world(origin[: source.ndim]))
 
 
 def result_layer(source: layers.Image, image: Image, name: str, **noted: Any) -> layers.Image:
     """A restoration of `source`, as from `Result.as_image()`, with its settings in the metadata."""
-    return layer_like(source, image.data, name, **result_facts(image), **noted)
-
-
-def result_facts(image: Image) -> dict[str, Any]:
-    return {
+    noted |= {
         "settings": dict(image.settings or {}),
         "axes": image.axes,
         "pixel_size": dict(image.scale),
         "channel_names": image.channel_names,
     }
+    layer = layer_like(source, _for_display(image.data, image.axes), name, **noted)
+    if isinstance(image.data, np.ndarray) and not layer.rgb:
+        # Restored peaks are brighter than the input's, and should not all show as white.
+        low, high = source.contrast_limits
+        sample = image.data.ravel()[:: image.data.size // 10**6 * 2 + 1]
+        top = max(high, float(np.percentile(sample, 99.9)))
+        layer.contrast_limits_range = (min(low, sample.min()), max(top, sample.max()))
+        layer.contrast_limits = (low, top)
+    return layer
+
+
+def _for_display(data: Any, axes: str) -> Any:
+    """A lazy plane that is too large to read for each view gets coarser levels."""
+    levels = [data]
+    halved = tuple(slice(None, None, 2 if axis in "YX" else 1) for axis in axes)
+    while is_lazy(data) and max(levels[-1].shape[axes.index(a)] for a in "YX") > _LARGEST_VIEW:
+        levels.append(levels[-1][halved])
+    return levels if len(levels) > 1 else data
 
 
 def _labelled_axes(layer: layers.Image) -> str | None:

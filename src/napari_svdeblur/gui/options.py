@@ -1,6 +1,6 @@
 """The options of a restoration as a form, built from `Settings` and the registries."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, Container, LineEdit, Widget
@@ -21,13 +21,16 @@ _LABELS = {"max_iter": "Iterations", "tol": "Tolerance"}
 
 
 class OptionsForm(Container):
-    """One control for each option, but for those in `without`. An empty box is the default."""
+    """One control for each option, but for those in `without`. An empty box is the default.
 
-    def __init__(self, without: Collection[str] = ()) -> None:
+    `before` are other controls, to be lined up above these.
+    """
+
+    def __init__(self, without: Collection[str] = (), before: Sequence[Widget] = ()) -> None:
         names = [n for n in Settings.model_fields if n not in (*without, "solver_options")]
         self.controls = {name: _control(name) for name in names}
         self.solver_controls: dict[str, Widget] = {}
-        self._form = form(*self.controls.values())
+        self._form = form(*before, *self.controls.values())
         super().__init__(widgets=[self._form], labels=False)
         self.margins = (0, 0, 0, 0)
         if "solver" in self.controls:
@@ -73,7 +76,7 @@ class OptionsForm(Container):
         options = self._solver_options().items()
         self.solver_controls = {name: _solver_control(name, option) for name, option in options}
         for number, box in enumerate(self.solver_controls.values(), 1):
-            self._form.insert(list(self.controls).index("solver") + number, box)
+            self._form.insert(self._form.index(self.controls["solver"]) + number, box)
 
 
 def _control(name: str) -> Widget:

@@ -4,6 +4,7 @@ from typing import Any
 
 import napari
 from magicgui.widgets import Container, Widget
+from qtpy.compat import isalive
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFrame, QScrollArea
 
@@ -43,6 +44,10 @@ class Panel(Container):
         events.removed.connect(self._layer_removed)
         for changed in (events.inserted, events.removed, events.renamed):
             changed.connect(self.reset_choices)
+
+    def reset_choices(self, *_: Any) -> None:
+        if isalive(self.native):  # The layers outlive a window that the user closes.
+            super().reset_choices()
 
     def _layer_removed(self, event: Any) -> None:
         self.runner.layer_removed(event.value)

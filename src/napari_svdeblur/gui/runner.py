@@ -12,10 +12,11 @@ from magicgui.widgets import Container, ProgressBar, Widget
 from napari.layers import Layer
 from napari.utils import notifications
 from qtpy.QtCore import QCoreApplication, QTimer
+from qtpy.QtWidgets import QDockWidget
 
 from ..backend.notices import on_compile
 from ..errors import Cancelled, InputError, SvdeblurWarning
-from .controls import Text, button, row, tip
+from .controls import Text, button, plain, row, tip
 
 THREAD_NAME = "svdeblur-widget"
 _POLL_MS = 80
@@ -30,6 +31,7 @@ class Task:
         self.mail: deque[Any] = deque()
         self.value: Any = None
         self.error: BaseException | None = None
+        self.why_stopped = "Cancelled."
         self._stop = threading.Event()
 
     def report(self, fraction: float | None, text: str) -> None:
@@ -50,8 +52,12 @@ class Task:
         if self.cancelled():
             raise Cancelled("The run was stopped.")
 
-    def run(self, work: Callable[["Task"], Any]) -> None:
+    def run(self, work: Callable[["Task"], Any], after: threading.Thread | None) -> None:
         try:
+            # A cancelled run may still hold its memory, or a file that this one will write.
+            if after:
+                after.join()
+            self.check()
             with on_compile(lambda notice: self.report(None, notice)):
                 self.value = work(self)
         except BaseException as error:
@@ -66,6 +72,7 @@ class _Run:
     update: Callable[[Any], None] | None
     ended: Callable[[], None] | None
     layers: Sequence[Layer]
+    docked: bool
 
 
 class Runner(Container):
@@ -86,6 +93,7 @@ class Runner(Container):
         #: Controls that are disabled while a run is under way.
         self.locked: list[Widget] = []
         self._run: _Run | None = None
+        self._thread: threading.Thread | None = None
         self._timer = QTimer(self.native)
         self._timer.timeout.connect(self._poll)
         self._show_busy(False)
@@ -123,8 +131,12 @@ class Runner(Container):
         # Notes are shown when the run ends, and would otherwise come twice.
         warnings.filterwarnings("ignore", "", SvdeblurWarning, r"napari_svdeblur\.gui")
         task = Task(text)
-        thread = threading.Thread(target=task.run, args=(work,), name=THREAD_NAME)
-        self._run = _Run(task, thread, done, update, ended, [x for x in layers if x is not None])
+        thread = threading.Thread(target=task.run, args=(work, self._thread), name=THREAD_NAME)
+        watched = [layer for layer in layers if layer is not None]
+        self._run, self._thread = (
+            _Run(task, thread, done, update, ended, watched, self._docked()),
+            thread,
+        )
         for closing in self._closings():
             closing.connect(task.cancel)
         self._show_busy(True)
@@ -133,15 +145,16 @@ class Runner(Container):
         self._timer.start(_POLL_MS)
 
     def cancel(self) -> None:
-        if self._run:
-            self._run.task.cancel()
+        if run := self._run:
+            run.task.cancel()
             self._end()
-            self.status.say("Cancelled.")
+            self.status.say(run.task.why_stopped)
 
     def layer_removed(self, layer: Layer) -> None:
         if self._run and any(layer is watched for watched in self._run.layers):
-            self.cancel()
-            self.status.say(f"Stopped, since {layer.name} was deleted.")
+            # The timer ends the run: napari's list must not change while it reports a change.
+            self._run.task.why_stopped = f"Stopped, since {layer.name} was deleted."
+            self._run.task.cancel()
 
     @contextmanager
     def reporting(self) -> Iterator[None]:
@@ -152,32 +165,35 @@ class Runner(Container):
             self.fail(error)
 
     def fail(self, error: BaseException) -> None:
+        if isinstance(error, MemoryError):
+            error = InputError("There is not enough memory. Set Memory or Tile under Advanced.")
         if isinstance(error, InputError):
             self.status.say(str(error))
-            notifications.show_error(_plain(str(error)))
+            notifications.show_error(plain(str(error)))
         else:
-            self.status.say(f"It failed: {error or type(error).__name__}")
-            manager = notifications.notification_manager
-            manager.dispatch(notifications.ErrorNotification(error))
+            self.status.say(f"It failed. {type(error).__name__}: {error}")
+            with_traceback = notifications.ErrorNotification(error)
+            with_traceback.message = plain(self.status.value)
+            notifications.notification_manager.dispatch(with_traceback)
 
     def tell(self, line: str, notes: Iterable[str] = ()) -> None:
         """Put a line and notes in the status; the notes are a notification too."""
         notes = list(dict.fromkeys(notes))
         self.status.say("\n".join(filter(None, [line, *notes])))
         if notes:
-            notifications.show_warning(_plain("\n".join(notes)))
+            notifications.show_warning(plain("\n".join(notes)))
 
     def _poll(self) -> None:
         if not (run := self._run):
             return
         task, finished = run.task, not run.thread.is_alive()
+        if task.cancelled() or isinstance(task.error, Cancelled) or run.docked > self._docked():
+            self.cancel()
+            return
         self._show_progress(task)
         while task.mail and run.update and self._run is run:
             run.update(task.mail.popleft())
         if not finished or self._run is not run:
-            return
-        if task.cancelled() or isinstance(task.error, Cancelled):
-            self.cancel()
             return
         self._end()
         if task.error:
@@ -196,6 +212,12 @@ class Runner(Container):
         if run.ended:
             run.ended()
 
+    def _docked(self) -> bool:
+        parent = self.native
+        while parent is not None and not isinstance(parent, QDockWidget):
+            parent = parent.parentWidget()
+        return parent is not None
+
     def _closings(self) -> list[Any]:
         application = QCoreApplication.instance()
         assert application
@@ -211,8 +233,3 @@ class Runner(Container):
         self._strip.native.setHidden(not busy)
         for control in self.locked:
             control.enabled = not busy
-
-
-def _plain(text: str) -> str:
-    """Qt takes a notification for HTML if its first line looks like that."""
-    return f"SV Deblur:\n{text}" if "<" in text or "&" in text else text

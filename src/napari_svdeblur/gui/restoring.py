@@ -1,0 +1,145 @@
+"""The work behind the Restore widget. It runs in a worker thread, and touches no layer."""
+
+import math
+import shutil
+import tempfile
+import time
+import weakref
+from dataclasses import dataclass, replace
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import zarr
+
+from ..backend.arrays import working_dtype
+from ..image import Image
+from ..io.failures import as_path, writing
+from ..io.streaming import stream
+from ..pipeline import Progress, Result, preview, restore
+from ..pipeline.inputs import is_lazy
+from ..pipeline.tiles import cluster
+from .preview import Patch
+from .request import Request
+from .runner import Task
+
+#: A larger result is kept on disk, and opens lazily.
+LARGE_BYTES = 2**28
+_REDRAW_SECONDS = 0.4
+_STAGES = {
+    "estimating": "Finding the blur",
+    "tuning": "Choosing the weight",
+    "restoring": "Restoring",
+}
+
+
+@dataclass(frozen=True)
+class Restored:
+    image: Image
+    summary: str
+
+
+def restore_whole(request: Request, task: Task) -> Restored:
+    began, blur = time.monotonic(), _blur(request, task)
+    data = request.image.data
+    size = math.prod(data.shape) * working_dtype(data.dtype).itemsize
+    run = _on_disk if size > LARGE_BYTES or is_lazy(data) else _in_memory
+    result, pixels = run(request, blur, task)
+    return _finished(result, pixels, task, f"Restored in {time.monotonic() - began:.1f} s")
+
+
+def restore_region(request: Request, region: tuple[slice, ...], task: Task) -> Restored:
+    began, blur = time.monotonic(), _blur(request, task)
+    callback = Watcher(task, live=False)
+    result = preview(
+        request.image, blur, region, mask=request.mask, callback=callback, **request.options
+    )
+    return _finished(result, result.image, task, f"Previewed in {time.monotonic() - began:.1f} s")
+
+
+def _blur(request: Request, task: Task) -> Any:
+    blur, notes = request.blur.load()
+    task.notes += [*request.notes, *notes]
+    return blur
+
+
+def _in_memory(request: Request, blur: Any, task: Task) -> tuple[Result, Any]:
+    image = replace(request.image, data=np.asarray(request.image.data))
+    callback = Watcher(task, canvas=np.array(image.data, np.float32))
+    result = restore(image, blur, mask=request.mask, callback=callback, **request.options)
+    return result, result.image
+
+
+def _on_disk(request: Request, blur: Any, task: Task) -> tuple[Result, Any]:
+    """Compute every tile here, since napari would compute a lazy one while the window waits."""
+    image = request.image
+    if not is_lazy(image.data):
+        image = replace(image, data=da.from_array(image.data, name=False))
+    # A callback cannot go to a cluster's workers; there, progress is counted in tiles.
+    callback = None if cluster() else Watcher(task)
+    result = restore(image, blur, mask=request.mask, callback=callback, **request.options)
+    lazy, taken = result.image, []
+    lengths = zip(result.axes, lazy.chunksize, strict=True)
+    chunks = tuple(length if axis in "YX" else 1 for axis, length in lengths)
+
+    def take(number: int, region: Any, block: np.ndarray) -> None:
+        task.check()
+        stored[region] = block
+        taken.append(number)
+        if callback is None:
+            task.report(len(taken) / lazy.npartitions, _STAGES["restoring"])
+
+    with writing(as_path(tempfile.gettempdir())):
+        folder = tempfile.mkdtemp(prefix="svdeblur-")
+        try:
+            stored = zarr.create_array(
+                folder, shape=lazy.shape, chunks=chunks, dtype=lazy.dtype, compressors=None
+            )
+            stream(lazy, take)
+        except BaseException:
+            shutil.rmtree(folder, ignore_errors=True)
+            raise
+    weakref.finalize(stored, shutil.rmtree, folder, ignore_errors=True)
+    return result, da.from_array(stored, chunks, name=False)
+
+
+def _finished(result: Result, pixels: Any, task: Task, how: str) -> Restored:
+    task.check()
+    task.notes += result.notes
+    weights = ", ".join(f"{weight:.3g}" for weight in np.atleast_1d(result.weight))
+    parts = [f"weight {weights}"] if np.any(result.weight) else []
+    parts += [f"{result.iterations} iterations"] if result.iterations else []
+    summary = f"{how}: {'; '.join(parts)}." if parts else f"{how}."
+    return Restored(replace(result.as_image(), data=pixels), summary)
+
+
+class Watcher:
+    """A callback that reports progress, stops on Cancel, and now and then sends a `Patch`.
+
+    With a `canvas` the patch is the whole image as far as it has come, else the current tile.
+    """
+
+    def __init__(self, task: Task, canvas: np.ndarray | None = None, live: bool = True) -> None:
+        self._task, self._canvas, self._live = task, canvas, live
+        self._drawn = time.monotonic()
+
+    def __call__(self, progress: Progress) -> bool:
+        self._task.report(progress.fraction, _STAGES.get(progress.stage, progress.stage))
+        if self._live and progress.index is not None:
+            self._draw(progress, progress.index)
+        return self._task.cancelled()
+
+    def _draw(self, progress: Progress, index: tuple[int | slice, ...]) -> None:
+        due = time.monotonic() - self._drawn > _REDRAW_SECONDS and not self._task.mail
+        # Frames that come and go between two redraws must reach the canvas too.
+        if self._canvas is not None and (due or progress.iteration % 10 == 0):
+            self._canvas[index] = progress.estimate
+        if not due:
+            return
+        self._drawn = time.monotonic()
+        if self._canvas is not None:
+            self._task.send(Patch(self._canvas, (0,) * len(index)))
+            return
+        spread = tuple(slice(None) if isinstance(at, slice) else None for at in index)
+        origin = tuple(at.start if isinstance(at, slice) else at for at in index)
+        self._task.send(Patch(np.array(progress.estimate)[spread], origin))
