@@ -1,6 +1,7 @@
 """The entries of File > Open Sample."""
 
 from .. import samples
+from ..samples.mosaic import OPTICS
 from .layers import LayerData, layer_data
 
 
@@ -19,3 +20,8 @@ def filaments() -> list[LayerData]:
 
 def stack() -> list[LayerData]:
     return as_layers(samples.stack())
+
+
+def cones() -> list[LayerData]:
+    sample = samples.cones()
+    return [layer_data(sample.image, sample.name, optics=dict(OPTICS))]

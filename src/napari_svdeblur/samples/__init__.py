@@ -2,6 +2,7 @@
 
 from .base import Sample
 from .fluorescence import filaments, stack
+from .mosaic import cones
 from .photograph import field
 
-__all__ = ["Sample", "field", "filaments", "stack"]
+__all__ = ["Sample", "cones", "field", "filaments", "stack"]

@@ -67,7 +67,7 @@ def restore_retina(
 
     Examples
     --------
-    >>> from napari_svdeblur.samples.cones import blurred_mosaic
+    >>> from napari_svdeblur.samples.mosaic import blurred_mosaic
     >>> image, psfs, _ = blurred_mosaic(weight=0.3)
     >>> low, high = restore_retina(image, psfs).psf_intervals[0]
     >>> bool(low < 0.3 < high)

@@ -54,3 +54,32 @@ class RetinaResult(Result):
                 f"Each of the {len(self.blurs)} frames has its own blur. Take one from .blurs."
             )
         return self.blurs[0]
+
+
+def weight_table(result: RetinaResult) -> tuple[list[str], list[list[float]]]:
+    """A header, and a row for each weight. Frames, regions and candidates count from one."""
+    weights, intervals = result.psf_weights, result.psf_intervals
+    places = [axis for axis in result.axes if axis not in "YX"]
+    if weights.ndim > len(places) + 1:
+        places += ["row", "column"]
+    values = weights[..., None]
+    if intervals is not None:
+        values = np.concatenate([values, intervals], axis=-1)
+    header = [*places, "candidate", *("weight", "low", "high")[: values.shape[-1]]]
+    return header, [
+        [*(k + 1 for k in index), *values[index].round(3).tolist()]
+        for index in np.ndindex(weights.shape)
+    ]
+
+
+def describe(result: RetinaResult) -> str:
+    """The weights in one line: with their intervals, or their span over frames and regions."""
+    weights = result.psf_weights.reshape(-1, len(result.candidates))
+    if len(weights) > 1:
+        spans = (f"{column.min():.2f} to {column.max():.2f}" for column in weights.T)
+        return f"Weights of the candidates, over {len(weights)} mixes: {', '.join(spans)}."
+    parts = [f"{weight:.2f}" for weight in weights[0]]
+    if result.psf_intervals is not None:
+        ends = result.psf_intervals.reshape(-1, 2)
+        parts = [f"{w} (90%: {a:.2f} to {b:.2f})" for w, (a, b) in zip(parts, ends, strict=True)]
+    return f"Weights of the candidates: {', '.join(parts)}."

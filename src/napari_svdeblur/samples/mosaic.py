@@ -1,12 +1,26 @@
 """A simulated cone mosaic, as an adaptive-optics flood camera sees it."""
 
+from typing import Any
+
 import numpy as np
 from scipy import ndimage, signal, spatial
 
+from ..image import Image
 from ..retina.candidates import retina_psfs
+from .base import Sample
 
-WAVELENGTH, PUPIL_DIAMETER, PIXEL_SIZE = 0.85, 6.0, 0.8  # µm, mm, µm
+OPTICS: dict[str, Any] = {"wavelength": 0.85, "pupil_diameter": 6.0, "pixel_size": 0.8}
 _SPACING = 9.0  # pixels between cones, as about two degrees from the fovea
+
+
+def cones() -> Sample:
+    """A cone mosaic of 320² pixels, with 30% of its light in focus.
+
+    Its PSF is a mix of `retina_psfs(wavelength=0.85, pupil_diameter=6, pixel_size=0.8)`.
+    """
+    frame, _, truth = blurred_mosaic()
+    scale = dict.fromkeys("YX", OPTICS["pixel_size"])
+    return Sample("Cone mosaic", Image(frame, "YX", scale), truth=truth)
 
 
 def mosaic(shape: tuple[int, int], seed: int = 0) -> np.ndarray:
@@ -27,8 +41,8 @@ def mosaic(shape: tuple[int, int], seed: int = 0) -> np.ndarray:
 def blurred_mosaic(
     size: int = 320, weight: float = 0.3, seed: int = 0
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A noisy frame with the share `weight` of its light in focus, its candidates, and its truth."""
-    psfs = retina_psfs(WAVELENGTH, PUPIL_DIAMETER, PIXEL_SIZE)
+    """A noisy frame with the share `weight` of its light in focus, its candidates and truth."""
+    psfs = retina_psfs(**OPTICS)
     margin = psfs.shape[-1] // 2
     scene = 1000 * mosaic((size + 2 * margin,) * 2, seed)
     blurred = signal.fftconvolve(scene, weight * psfs[0] + (1 - weight) * psfs[1], "valid")

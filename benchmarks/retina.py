@@ -1,0 +1,175 @@
+"""Blind retinal restoration: `python -m benchmarks.retina [PART ...]`, all parts by default."""
+
+import sys
+import time
+import warnings
+
+import imageio.v3 as iio
+import numpy as np
+from scipy import ndimage, optimize, spatial
+
+import napari_svdeblur as sv
+from napari_svdeblur.retina.marginal import estimate
+
+from . import retina_problem as problem
+from .common import output_path, print_table, psnr, seconds
+
+MATCH = 3.0  # pixels between a detection and a mark; the marks are 8 or more apart
+
+
+def weights():
+    """The error of the estimated weight, and how often its interval holds the truth."""
+    rows = []
+    for name, scenes in (("centres", problem.centres()), ("corners", problem.corners())):
+        found = []
+        for radius, case in problem.cases(scenes):
+            mix = estimate(case.observed, np.isfinite(case.observed), case.psfs)
+            low, high = mix.intervals[0]
+            error = abs(mix.weights[0] - case.weight)
+            found.append((radius, case.weight, error, low <= case.weight <= high, high - low))
+        table = np.array(found)
+        groups = {name: table}
+        if name == "centres":
+            groups |= {f"radius {r}": table[table[:, 0] == r] for r in problem.RADII}
+            groups |= {f"w = {w}": table[table[:, 1] == w] for w in problem.WEIGHTS}
+        for label, group in groups.items():
+            error, held, width = group[:, 2:].T
+            shares = (f"{np.mean(hit):.0%}" for hit in (error <= 0.1, held))
+            medians = (f"{np.median(values):.3f}" for values in (error, width))
+            rows.append([label, len(group), *medians, *shares])
+    header = ["Cases", "Count", "Median error", "Median width", "Within 0.10", "Interval holds w"]
+    print_table("The weight", header, rows)
+
+
+def quality():
+    """PSNR beside `restore` with the true PSF."""
+    found = []
+    for _, case in problem.cases(problem.centres()):
+        blind = sv.restore_retina(case.observed, case.psfs).image
+        known = sv.restore(case.observed, case.psf).image
+        found.append([psnr(image, case.truth) for image in (case.observed, blind, known)])
+    scores = np.array(found)
+    columns = [*scores.T, scores[:, 2] - scores[:, 1]]
+    header = ["Blurred", "restore_retina", "restore, true PSF", "Loss, case by case"]
+    print_table("Median PSNR, dB", header, [[f"{np.median(c):.2f}" for c in columns]])
+
+
+def speed():
+    """Time beside `restore` with the true PSF, on one case in seven."""
+    times = []
+    for _, case in list(problem.cases(problem.centres()))[::7]:
+        blind = seconds(lambda c=case: sv.restore_retina(c.observed, c.psfs), 1, not times)
+        known = seconds(lambda c=case: sv.restore(c.observed, c.psf), 1, not times)
+        times.append((blind, known, blind / known))
+    header = ["restore_retina, s", "restore, s", "Median ratio", "Worst ratio"]
+    print_table("Time", header, [[*np.median(times, axis=0).tolist(), max(t[2] for t in times)]])
+
+
+def paper():
+    """Tables 4.1 and 4.2 of Chen et al., with w = 0.3, on a flood and on a confocal frame."""
+    scenes = {path.stem: scene for path, scene in problem.centres()}
+    for title, start, count in (("4.1", "retine_extrait", 10), ("4.2", "CS_", 15)):
+        name = next(name for name in scenes if name.startswith(start))
+        as_printed = {"max_iter": count, "tol": 0, "solver_options": {"start": "random"}}
+        runs = [
+            *((m, "as printed", as_printed) for m in ("admm-lap", "admm-bcd")),
+            *((m, "defaults", {}) for m in ("admm-lap", "admm-bcd", "marginal")),
+        ]
+        rows = []
+        for radius in problem.RADII:
+            case = problem.case(scenes[name], radius, 0.3, np.random.default_rng(0))
+            rows.append([radius, "blurred", "", "", "", "", *_errors(case.observed, case), ""])
+            for method, label, options in runs:
+                began = time.process_time()
+                result = sv.restore_retina(case.observed, case.psfs, method, **options)
+                spent, w = time.process_time() - began, result.psf_weights[0]
+                found = result.iterations, f"{w:.2f}", f"{abs(w - 0.3) / 0.3:.2f}"
+                rows.append(
+                    [radius, method, label, *found, *_errors(result.image, case), f"{spent:.1f}"]
+                )
+        header = ["Radius", "Method", "Run", "Iterations", "w", "Rel. err. w", "Rel. err. x"]
+        print_table(f"Table {title} on {name}", [*header, "SNR, dB", "CPU, s"], rows)
+
+
+def _errors(image, case):
+    error = np.linalg.norm(image - case.truth)
+    snr = 20 * np.log10(np.linalg.norm(case.truth - case.truth.mean()) / error)
+    return f"{error / np.linalg.norm(case.truth):.3f}", f"{snr:.1f}"
+
+
+def drift():
+    """The weight that the joint methods reach if left to run. The truth is 0.3."""
+    scene = next(scene for path, scene in problem.centres() if path.name.startswith("CS_"))
+    case, counts = problem.case(scene, 15, 0.3, np.random.default_rng(0)), (1, 5, 20, 60)
+    rows = []
+    for method in ("admm-lap", "admm-bcd"):
+        for start in ("flat", "random"):
+            options = {"tol": 0, "solver_options": {"start": start}}
+            runs = (
+                sv.restore_retina(case.observed, case.psfs, method, max_iter=n, **options)
+                for n in counts
+            )
+            rows.append([method, start, *(f"{run.psf_weights[0]:.2f}" for run in runs)])
+    print_table("w after so many iterations", ["Method", "Start", *counts], rows)
+
+
+def detect(image):
+    """Cones as maxima, over 5×5 pixels, of a difference of Gaussians that is above zero."""
+    image = np.asarray(image, float)
+    band = ndimage.gaussian_filter(image, 1) - ndimage.gaussian_filter(image, 4)
+    return np.argwhere((band == ndimage.maximum_filter(band, 5)) & (band > 0))
+
+
+def matches(found, marks):
+    """True detections, false ones and missed marks, pairing each at most once."""
+    near = spatial.distance.cdist(found, marks) <= MATCH
+    hits = near[optimize.linear_sum_assignment(near, maximize=True)].sum()
+    return np.array([hits, len(found) - hits, len(marks) - hits])
+
+
+def cones():
+    """F1 of one fixed detector against the graders' marks of Cunefare et al."""
+    rng, totals = np.random.default_rng(0), {}
+    for path, frame in problem.frames("cunefare-confocal"):
+        marks = np.loadtxt(path.with_name(f"{path.stem}_manualcoord.txt"))[:, ::-1] - 1
+        scene = np.pad(problem.unit(frame), problem.KERNEL // 2, "symmetric")
+        pairs = {"none": (frame, sv.restore_retina(frame).image)}
+        for radius in problem.RADII:
+            case = problem.case(scene, radius, 0.3, rng)
+            restored = sv.restore_retina(case.observed, case.psfs).image
+            pairs[f"radius {radius}"] = case.observed, restored
+        for name, pair in pairs.items():
+            counts = np.array([matches(detect(image), marks) for image in pair])
+            totals[name] = totals.get(name, 0) + counts
+    rows = [
+        [name, *(f"{2 * tp / (2 * tp + fp + fn):.3f}" for tp, fp, fn in pair), *pair[:, 1]]
+        for name, pair in totals.items()
+    ]
+    header = ["Added blur", "F1 before", "F1 after", "False before", "False after"]
+    print_table("Cone detection", header, rows)
+
+
+def real():
+    """The real frames as they are, with the default family. Pictures go to benchmarks/output."""
+    rows = []
+    for path, frame in problem.frames():
+        if min(frame.shape) < problem.SIDE:
+            continue
+        result = sv.restore_retina(frame)
+        both = [
+            np.interp(a, np.quantile(a, [0.001, 0.999]), (0, 255)) for a in (frame, result.image)
+        ]
+        iio.imwrite(output_path(f"retina-{path.stem}.png"), np.hstack(both).astype(np.uint8))
+        low, high = result.psf_intervals[0]
+        rows.append([path.stem[:34], f"{result.psf_weights[0]:.2f}", f"{low:.2f} to {high:.2f}"])
+    print_table("Real frames", ["Frame", "In focus", "90% interval"], rows)
+
+
+PARTS = {part.__name__: part for part in (weights, quality, speed, paper, drift, cones, real)}
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", sv.SvdeblurWarning)
+    if unknown := set(sys.argv[1:]) - set(PARTS):
+        sys.exit(f"Unknown part {unknown.pop()!r}. Use any of: {', '.join(PARTS)}.")
+    for name in sys.argv[1:] or PARTS:
+        PARTS[name]()

@@ -1,0 +1,217 @@
+"""The Retina (blind) widget."""
+
+import time
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import napari
+import numpy as np
+from magicgui.widgets import ComboBox, Container, SpinBox
+from napari import layers
+from qtpy.compat import isalive
+
+from ..io import OUTPUT_SUFFIXES, check_output, save_blur, store_image
+from ..pipeline.retina import RetinaResult
+from ..pipeline.retina.restoration import METHODS, run
+from .advanced import Advanced
+from .choosers import LayerChooser
+from .controls import Text, ask_path, button, file_kind, form, row, shrinkable, tip
+from .layers import layer_like, result_layer, source_file, to_image
+from .opening import open_file
+from .panel import Panel
+from .preview import PreviewLayer, add_in_place
+from .restoring import Watcher
+from .retina_candidates import CandidateChooser
+from .retina_plot import SpectrumPlot
+from .runner import Task
+from .store import models
+
+HELP = "Sharpens cone mosaics whose PSF is unknown. A research tool, not a medical device."
+
+
+class RetinaWidget(Panel):
+    """Estimate a retinal image's blur, and remove it. A research tool, not a medical device."""
+
+    def __init__(self, napari_viewer: "napari.Viewer | None" = None) -> None:
+        super().__init__(napari_viewer)
+        self._preview = PreviewLayer(self.viewer)
+        #: The newest result, its layer, and the file that it was made from.
+        self._result: RetinaResult | None = None
+        self._layer: layers.Image | None = None
+        self._inputs: list[Path] = []
+        self.image = LayerChooser(
+            self.viewer, "Image", "A frame of the retina, or a stack. It is not changed."
+        )
+        self.candidates = CandidateChooser(self.viewer, self.image)
+        self.regions = SpinBox(
+            label="Regions a side",
+            value=1,
+            min=1,
+            max=16,
+            tooltip=tip("Above 1, the blur may vary over the image: 3 finds it in 3×3 regions."),
+        )
+        self.method = ComboBox(
+            label="Method",
+            choices=METHODS,
+            tooltip=tip(
+                "Marginal says how sure it is. The two ADMM methods are for comparison: they "
+                "tend to underrate the blur, and give no interval."
+            ),
+        )
+        shrinkable(self.method.native)
+        self.restore_button = button(
+            "Restore", "Find the blur, and add the result and its PSF as layers.", self.restore
+        )
+        self.weights = Text()
+        self.weights.tooltip = tip(
+            "Each candidate's share of the light. The true share lies in the interval nine "
+            "times in ten, if the candidates are right."
+        )
+        self.plot = SpectrumPlot()
+        self._saving = row(
+            button("Save result…", "Save the result with its pixel size.", self._ask_result),
+            button("Save blur…", "Save the blur of the frame shown, as a model.", self._ask_blur),
+        )
+        self.advanced = Advanced(self.viewer, self.runner, self.method)
+        self.runner.locked = [self.restore_button, self._saving]
+        opener = button("File…", "Open an image with its axes and pixel size.", self._ask_image)
+        figure = Container(labels=False)
+        figure.margins = (0, 0, 0, 0)
+        figure.native.layout().addWidget(self.plot)
+        self.arrange(
+            Text(HELP),
+            form(row(self.image, opener, label="Image"), self.regions, self.candidates.source),
+            self.candidates,
+            self.restore_button,
+            self.runner,
+            self.weights,
+            figure,
+            self._saving,
+            self.advanced,
+        )
+        self.viewer.dims.events.current_step.connect(self._show_frame)
+        self.reset_choices()
+
+    def restore(self) -> None:
+        with self.runner.reporting():
+            layer, options = self.image.required(), self.advanced.settings.values()
+            image, notes = to_image(layer, options.get("axes"))
+            candidates = self.candidates.choice(image)
+            options |= {
+                "method": self.method.value,
+                "regions": self.regions.value if self.regions.value > 1 else None,
+                "mask": self.advanced.valid_pixels(),
+            }
+
+            def work(task: Task) -> tuple[RetinaResult, float]:
+                began, loaded = time.monotonic(), replace(image, data=np.asarray(image.data))
+                watcher = Watcher(task, canvas=np.array(loaded.data, np.float32))
+                result = run(loaded, candidates(), callback=watcher, **options)
+                task.check()
+                task.notes += [*notes, *result.notes]
+                return result, time.monotonic() - began
+
+            self.runner.start(
+                work,
+                partial(self._add_result, layer),
+                layers=[layer],
+                update=partial(self._preview.show, layer),
+                ended=self._preview.clear,
+            )
+
+    def save_result(self, path: Path) -> None:
+        assert self._result
+        image = self._result.as_image()
+        self._save(path, "result", lambda task: task.notes.extend(store_image(path, image)))
+
+    def save_blur(self, path: Path) -> None:
+        assert self._result
+        blur = self._result.blurs[self._frame()]
+        self._save(path, "blur", lambda _: save_blur(path, blur))
+
+    def reset_choices(self, *_: Any) -> None:
+        super().reset_choices()
+        if self._layer is not None and self._layer not in self.viewer.layers:
+            self._result = self._layer = None
+        if isalive(self.native):
+            self.candidates.source.reset_choices()
+            self._show_frame()
+
+    def _save(self, path: Path, what: str, work: Any) -> None:
+        with self.runner.reporting():
+            check_output(path, self._inputs, overwrite=True)
+            self.runner.start(work, lambda _: f"Saved the {what} as {path}.", text="Saving")
+
+    def _add_result(self, source: layers.Image, found: tuple[RetinaResult, float]) -> str:
+        result, seconds = found
+        noted = {"psf_weights": result.psf_weights, "psf_intervals": result.psf_intervals}
+        layer = result_layer(source, result.as_image(), f"{source.name} restored", **noted)
+        add_in_place(self.viewer, layer)
+        add_in_place(self.viewer, _psf_layer(source, result))
+        self.viewer.layers.selection.active = layer
+        self._result, self._layer = result, layer
+        self._inputs = list(filter(None, [source_file(source)]))
+        if len(result.blurs) == 1:
+            models.add(f"Blur found in {source.name}", result.blur)
+        self._show_frame()
+        return f"Restored in {seconds:.1f} s."
+
+    def _frame(self) -> int:
+        """The number of the result's frame that the viewer shows."""
+        assert self._result
+        assert self._layer
+        point = [*self._layer.world_to_data(self.viewer.dims.point), 0]  # Colour has no slider.
+        axes = zip(self._result.axes, point, self._result.image.shape, strict=False)
+        places = [(round(at), length) for axis, at, length in axes if axis not in "YX"]
+        return int(np.ravel_multi_index(*zip(*places, strict=True), mode="clip")) if places else 0
+
+    def _show_frame(self, *_: Any) -> None:
+        if not isalive(self.native):
+            return
+        result = self._result
+        self._saving.native.setHidden(result is None)
+        self.weights.say(_weights_text(result, self._frame()) if result else "")
+        self.plot.plot(result.spectra[self._frame()] if result else None)
+
+    def _ask_image(self) -> None:
+        if (layer := open_file(self.viewer)) is not None:
+            self.image.value = layer
+
+    def _ask_result(self) -> None:
+        kinds = [file_kind("Images", OUTPUT_SUFFIXES)]
+        if path := ask_path("w", "Save the result", kinds, "restored.tif"):
+            self.save_result(path)
+
+    def _ask_blur(self) -> None:
+        if path := ask_path("w", "Save the blur", [file_kind("Models", (".npz",))], "blur.npz"):
+            self.save_blur(path)
+
+
+def _weights_text(result: RetinaResult, frame: int) -> str:
+    """A line for each candidate; with regions, the span of its weights and of their intervals."""
+    shape = len(result.blurs), -1, len(result.candidates)
+    weights = result.psf_weights.reshape(shape)[frame]
+    lines = [f"Frame {frame + 1} of {len(result.blurs)}"] if len(result.blurs) > 1 else []
+    lines += [f"Over {len(weights)} regions"] if len(weights) > 1 else []
+    for number, shares in enumerate(weights.T):
+        span = dict.fromkeys(f"{share:.2f}" for share in (shares.min(), shares.max()))
+        lines.append(f"Candidate {number + 1}: {' to '.join(span)}")
+        if result.psf_intervals is not None:
+            ends = result.psf_intervals.reshape(*shape, 2)[frame, :, number]
+            lines[-1] += f"  (90%: {ends.min():.2f} to {ends.max():.2f})"
+    return "\n".join(lines)
+
+
+def _psf_layer(source: layers.Image, result: RetinaResult) -> layers.Image:
+    """Each frame's PSF with a peak of one, on the image's corner; those of regions side by side."""
+    psf = result.psf
+    if psf.ndim > len(result.axes):
+        *stack, rows, _, height, _ = psf.shape
+        psf = psf.swapaxes(-3, -2).reshape(*stack, rows * height, -1)
+    psf = np.moveaxis(psf / psf.max(), (-2, -1), [result.axes.index(axis) for axis in "YX"])
+    layer = layer_like(source, psf.astype(np.float32), f"{source.name} PSF")
+    layer.contrast_limits_range = layer.contrast_limits = (0, 1)
+    layer.gamma = 0.5  # Defocused light is faint.
+    return layer
