@@ -1,11 +1,15 @@
 """One algorithm a file. A new solver is one file and one entry in `SOLVERS`."""
 
+from .admm import ADMM
 from .base import Solver
+from .douglas_rachford import DOUGLAS_RACHFORD
 from .primal_dual import PRIMAL_DUAL
 from .richardson_lucy import RICHARDSON_LUCY
 
 # solver="auto" takes the first that accepts the problem.
 SOLVERS: dict[str, Solver] = {
     PRIMAL_DUAL.name: PRIMAL_DUAL,
+    ADMM.name: ADMM,
+    DOUGLAS_RACHFORD.name: DOUGLAS_RACHFORD,
     RICHARDSON_LUCY.name: RICHARDSON_LUCY,
 }

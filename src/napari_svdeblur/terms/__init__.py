@@ -1,11 +1,14 @@
 """Data fidelities and regularisers. A new one is one file and one entry below."""
 
+from .curvelet import Curvelet
 from .fidelity import Fidelity
 from .gaussian import Gaussian
+from .hessian import Hessian
 from .poisson import Poisson
 from .regularizer import Regularizer
 from .robust import L1, Huber
 from .tv import TotalVariation
+from .wavelet import Wavelet
 
 FIDELITIES: dict[str, type[Fidelity]] = {
     Gaussian.name: Gaussian,
@@ -16,4 +19,7 @@ FIDELITIES: dict[str, type[Fidelity]] = {
 
 REGULARIZERS: dict[str, type[Regularizer]] = {
     TotalVariation.name: TotalVariation,
+    Hessian.name: Hessian,
+    Wavelet.name: Wavelet,
+    Curvelet.name: Curvelet,
 }

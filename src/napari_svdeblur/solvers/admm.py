@@ -1,0 +1,105 @@
+"""Almeida and Figueiredo, "Deconvolving Images with Unknown Boundaries Using the ADMM"."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ..backend import fft
+from ..backend.arrays import Array, like, namespace
+from ..backend.fused import add_scaled, norm, pointwise
+from ..blur.dissection import single_psf
+from .base import Iterate, Option, Problem, Request, Solver
+from .torus import Torus
+
+
+def iterate(problem: Problem, start: Array) -> Iterator[Iterate]:
+    """Minimise Σ_j g_j(H_j z) by the paper's Algorithm 3, with the mask of its section III-B.
+
+    The terms are the masked fidelity with H = A, a periodic convolution; the regulariser with
+    H = D; and, beyond the paper, the bounds and any fixed boundary with H = I. With penalties
+    μ = β, α and γ, an iteration is
+
+        u_j ← prox_{g_j/μ_j}(H_j z - d_j)
+        d_j ← d_j - (H_j z - u_j)
+        z ← (βAᵀA + αDᵀD + γI)⁻¹ Σ_j μ_j H_jᵀ(u_j + d_j)
+
+    where the inverse is diagonal in the Fourier basis (eq. 14). It is taken as a step from the
+    last z. A term that is not penalised has u + d = Hz and drops out of that step, so the
+    differences that wrap around the grid, which make DᵀD circulant, need not be computed.
+    """
+    torus, prior = Torus(problem), problem.regularizer
+    data, grid, xp = torus.masked(), torus.shape, namespace(start)
+    alpha, beta, gamma = _penalties(problem, torus)
+    prior.adapt(start, 0, data.noise)
+    psf = single_psf(problem.blur)
+    assert psf is not None
+    transfer = fft.transfer(psf.astype(start.dtype), grid)
+    inverse = like(start, 1 / (beta * np.abs(transfer) ** 2 + alpha * prior.gain(grid) + gamma))
+    blur, blur_adjoint = xp.asarray(transfer), xp.asarray(beta * transfer.conj())
+
+    fit = _Split(lambda v: data.prox(v, 1 / beta))
+    shrink = _Split(lambda v: prior.prox(v, problem.weight / alpha, problem.smoothing))
+    constrain = _Split(torus.project)
+    z, estimate = torus.start(start), start
+    az = fft.filtered(z, blur, grid)
+    iteration = 0
+    while True:
+        pull = torus.lay(alpha * prior.adjoint(shrink.pull(prior.forward(estimate))), torus.domain)
+        if torus.constrained:
+            add_scaled(pull, gamma, constrain.pull(z), out=pull)
+        spectrum = inverse * (blur_adjoint * fft.rfftn(fit.pull(az), grid) + fft.rfftn(pull, grid))
+        az += fft.irfftn(blur * spectrum, grid)
+        step = fft.irfftn(spectrum, grid)
+        z += step
+        estimate = torus.crop(z)
+        yield Iterate(estimate, norm(torus.crop(step)) / math.sqrt(estimate.size))
+        iteration += 1
+        prior.adapt(estimate, iteration, data.noise)
+
+
+class _Split:
+    """One term's split variable u and scaled multiplier d."""
+
+    def __init__(self, prox: Callable[[Array], Array]) -> None:
+        self._prox = prox
+        self._d: Array = None
+
+    def pull(self, hz: Array) -> Array:
+        """Update u and d from Hz, and return u + d - Hz."""
+        if self._d is None:
+            self._d = namespace(hz).zeros_like(hz)
+        u = self._prox(add_scaled(hz, -1.0, self._d))
+        _moved(self._d, u, hz, out=self._d)
+        return _moved(self._d, u, hz, out=u)
+
+
+@pointwise
+def _moved(d: Array, u: Array, hz: Array) -> Array:
+    return d + (u - hz)
+
+
+def _penalties(problem: Problem, torus: Torus) -> tuple[float, float, float]:
+    """α, β and γ. The paper prints its rules for α and β the wrong way round."""
+    curvature = problem.fidelity.curvature
+    weight = max(problem.weight, 1e-7 * curvature)
+    alpha = problem.options.get("alpha") or 10 * weight
+    beta = problem.options.get("beta") or min(curvature, 5000 * weight)
+    return alpha, beta, torus.constraint_penalty(weight)
+
+
+def _refusal(request: Request) -> str | None:
+    return "takes one PSF for the whole image" if single_psf(request.blur) is None else None
+
+
+ADMM = Solver(
+    "admm",
+    "Almeida and Figueiredo's ADMM: one PSF, unknown edges and missing pixels",
+    iterate,
+    _refusal,
+    arrays=lambda blur: 30,
+    options={
+        "alpha": Option(0.0, "The regulariser's penalty; 0 is 10·weight.", lambda v: v >= 0),
+        "beta": Option(0.0, "The data's penalty; 0 is min(1, 5000·weight).", lambda v: v >= 0),
+    },
+)
