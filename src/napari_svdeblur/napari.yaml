@@ -30,6 +30,9 @@ contributions:
     - id: napari-svdeblur.sample_stack
       title: Open the cell stack sample
       python_name: napari_svdeblur.gui.samples:stack
+    - id: napari-svdeblur.sample_beads
+      title: Open the bead slide sample
+      python_name: napari_svdeblur.gui.samples:beads
   widgets:
     - command: napari-svdeblur.restore
       display_name: Restore
@@ -53,6 +56,9 @@ contributions:
     - key: stack
       display_name: Cell stack (3D, one PSF)
       command: napari-svdeblur.sample_stack
+    - key: beads
+      display_name: Bead slide and specimen (calibrate, then restore)
+      command: napari-svdeblur.sample_beads
     - key: cones
       display_name: Cone mosaic (retina, blur unknown)
       command: napari-svdeblur.sample_cones

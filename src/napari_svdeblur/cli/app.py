@@ -10,7 +10,7 @@ from typer.core import TyperGroup
 
 from ..backend.notices import on_compile
 from ..errors import InputError, SvdeblurWarning
-from . import demo, info, restore, retina
+from . import calibrate, demo, info, restore, retina
 from .console import tell
 
 # Plain help keeps brackets as they are, and starts sooner.
@@ -32,6 +32,7 @@ app = typer.Typer(cls=_Commands, context_settings={"help_option_names": ["-h", "
 app.command()(demo.demo)
 app.command()(restore.restore)
 app.command()(retina.retina)
+app.command()(calibrate.calibrate)
 app.command()(info.info)
 
 

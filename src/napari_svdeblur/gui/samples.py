@@ -22,6 +22,12 @@ def stack() -> list[LayerData]:
     return as_layers(samples.stack())
 
 
+def beads() -> list[LayerData]:
+    """Neither layer carries the blur: finding it is the task."""
+    specimen = layer_data(samples.filaments().image, "Specimen")
+    return [specimen, layer_data(samples.beads().image, "Beads")]
+
+
 def cones() -> list[LayerData]:
     sample = samples.cones()
     return [layer_data(sample.image, sample.name, optics=dict(OPTICS))]

@@ -4,5 +4,6 @@ from .base import Sample
 from .fluorescence import filaments, stack
 from .mosaic import cones
 from .photograph import field
+from .slide import beads
 
-__all__ = ["Sample", "cones", "field", "filaments", "stack"]
+__all__ = ["Sample", "beads", "cones", "field", "filaments", "stack"]
