@@ -3,6 +3,8 @@
 from .admm import ADMM
 from .base import Solver
 from .douglas_rachford import DOUGLAS_RACHFORD
+from .krylov_admm import KRYLOV_ADMM
+from .lpama import LPAMA
 from .primal_dual import PRIMAL_DUAL
 from .richardson_lucy import RICHARDSON_LUCY
 
@@ -12,4 +14,6 @@ SOLVERS: dict[str, Solver] = {
     ADMM.name: ADMM,
     DOUGLAS_RACHFORD.name: DOUGLAS_RACHFORD,
     RICHARDSON_LUCY.name: RICHARDSON_LUCY,
+    KRYLOV_ADMM.name: KRYLOV_ADMM,
+    LPAMA.name: LPAMA,
 }

@@ -4,6 +4,7 @@ from .curvelet import Curvelet
 from .fidelity import Fidelity
 from .gaussian import Gaussian
 from .hessian import Hessian
+from .nonlocal_tv import NonlocalTV
 from .poisson import Poisson
 from .regularizer import Regularizer
 from .robust import L1, Huber
@@ -22,4 +23,5 @@ REGULARIZERS: dict[str, type[Regularizer]] = {
     Hessian.name: Hessian,
     Wavelet.name: Wavelet,
     Curvelet.name: Curvelet,
+    NonlocalTV.name: NonlocalTV,
 }
