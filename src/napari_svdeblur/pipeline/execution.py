@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from .inputs import is_lazy
 from .layout import Frame
 from .plan import Plan
 from .result import Callback, Progress, Result
-from .runner import Runner, Tile, asks_to_stop
+from .runner import Runner, Tile, tell
 from .solve import Tuning
 from .tally import Tally
 from .tiles import choose_tiling, cluster, why_untiled
@@ -51,11 +52,10 @@ def execute(plan: Plan, callback: Callback | None, region: Region | None = None)
         raise Cancelled("The run was stopped.")
     runner = Runner(layout, tiling, plan.method, tunings, tally, callback, head_start)
 
-    if lazy or (len(jobs) > 1 and region is None and callback is None and cluster()):
+    if lazy:
         from .graph import lazy_image
 
         image = lazy_image(data, plan.mask, runner)
-        image = image if lazy else image.compute()
     else:
         image = _run_now(plan, runner, jobs, part)
     return _result(plan, image, tunings, tally)
@@ -77,18 +77,11 @@ def _tunings(
     plan: Plan, channels: Sequence[int], callback: Callback | None, share: float, tally: Tally
 ) -> dict[int, Tuning]:
     tunings: dict[int, Tuning] = {}
-    stop = tally.stop
 
     def tick(done: float) -> None:
         fraction = share * (len(tunings) + done) / len(channels)
-        with tally.lock:
-            if (
-                callback
-                and not stop.is_set()
-                and asks_to_stop(callback, Progress("tuning", fraction))
-            ):
-                stop.set()
-        if stop.is_set():
+        tell(callback, Progress("tuning", fraction), tally)
+        if tally.stop.is_set():
             raise Cancelled
 
     with suppress(Cancelled):
@@ -102,21 +95,27 @@ def _run_now(
 ) -> np.ndarray:
     layout, data, stop = plan.layout, plan.source.data, runner.tally.stop
     out = np.array(data[region], working_dtype(data.dtype), order="C")
+    client = cluster() if len(jobs) > 1 else None
+    at_once = 2 * max(1, sum(client.nthreads().values())) if client else runner.tiling.slots
 
     def run(frame: Frame, tile: Tile) -> None:
         if stop.is_set():
             return
         index = layout.index(frame, runner.tiling.reads(tile))
         mask = None if plan.mask is None else np.asarray(plan.mask[index])
+        work = partial(runner.restore, frame, tile, np.asarray(data[index]), mask)
         with suppress(Cancelled):
-            pixels, _ = runner.restore(frame, tile, np.asarray(data[index]), mask)
+            pixels, account = client.submit(work, pure=False).result() if client else work()
+            if client:
+                runner.report(frame, tile, len(account.history), 1.0, lambda: pixels)
             _place(out, region, pixels, layout.index(frame, tile))
+            runner.tally.record(account)
 
-    if len(jobs) == 1 or runner.tiling.slots == 1:
+    if len(jobs) == 1 or at_once == 1:
         for job in jobs:
             run(*job)
         return out
-    with ThreadPoolExecutor(runner.tiling.slots, "svdeblur-tile") as pool:
+    with ThreadPoolExecutor(at_once, "svdeblur-tile") as pool:
         try:
             futures = [pool.submit(run, *job) for job in jobs]
             for future in wait(futures, return_when=FIRST_EXCEPTION).done:

@@ -1,6 +1,8 @@
 """A restoration as a dask array, with one chunk for each tile of each frame."""
 
+import sys
 import uuid
+import warnings
 from functools import partial
 from typing import Any
 
@@ -8,9 +10,10 @@ import dask.array as da
 import numpy as np
 
 from ..backend.arrays import working_dtype
-from ..errors import Cancelled, warn
+from ..errors import Cancelled, SvdeblurWarning, warn
 from .inputs import is_lazy
 from .runner import Runner
+from .tally import Account, Tally
 
 
 def lazy_image(data: Any, mask: Any, runner: Runner) -> da.Array:
@@ -55,10 +58,21 @@ def _restore_chunk(
     tile = tuple(runner.tiling.cores(k)[at[axis]] for k, axis in enumerate(layout.space))
     one = layout.index((0,) * len(frame), (slice(None),) * len(tile))
     mask = None if mask is None else np.asarray(mask)[one]
-    pixels, last = runner.restore(frame, tile, np.asarray(raw)[one], mask)
+    pixels, account = runner.restore(frame, tile, np.asarray(raw)[one], mask)
     if runner.tally.stop.is_set():
         raise Cancelled("The run was stopped.")
-    if last and not runner.remote:
+    if runner.remote:
+        _warn_client(account)
+    elif runner.tally.record(account):
         warn(runner.tally.late_notes())
     # A copy, so that the halo is not kept alive with the tile.
     return np.expand_dims(pixels, [layout.axes.index(axis) for axis in layout.others]).copy()
+
+
+def _warn_client(account: Account) -> None:
+    """Processes share no tally, so each tile speaks for itself."""
+    tally = Tally(1)
+    tally.record(account)
+    issue = sys.modules.get("distributed", warnings).warn
+    for note in tally.late_notes():
+        issue(f"In one tile: {note}", SvdeblurWarning)

@@ -1,7 +1,7 @@
 """Restoring tiles one by one, in whichever thread or process they are asked for."""
 
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, TypeAlias
@@ -15,19 +15,24 @@ from .block import Block
 from .layout import Frame, Layout
 from .method import Method
 from .result import Callback, Progress
-from .solve import Solution, Tuning, solve
-from .tally import Tally
+from .solve import Tuning, solve
+from .tally import Account, Tally
 from .tiles import Tiling
 
 Tile: TypeAlias = tuple[slice, ...]
 
 
-def asks_to_stop(callback: Callback, progress: Progress) -> bool:
-    try:
-        answer = callback(progress)
-    except StopIteration:
-        return True
-    return isinstance(answer, bool | np.bool_) and bool(answer)
+def tell(callback: Callback | None, progress: Progress, tally: Tally) -> None:
+    """Call back, one thread at a time, and note if that stops the run."""
+    with tally.lock:
+        if callback is None or tally.stop.is_set():
+            return
+        try:
+            answer = callback(progress)
+        except StopIteration:
+            answer = True
+        if isinstance(answer, bool | np.bool_) and answer:
+            tally.stop.set()
 
 
 @cache
@@ -55,28 +60,20 @@ class Runner:
 
     def restore(
         self, frame: Frame, tile: Tile, raw: np.ndarray, mask: Any
-    ) -> tuple[np.ndarray, bool]:
-        """A tile from the pixels that it reads, and whether it was the last. In array order."""
-        layout, reads = self.layout, self.tiling.reads(tile)
+    ) -> tuple[np.ndarray, Account]:
+        """A tile, from the pixels that it reads. Both are in the array's order of axes."""
+        layout, reads, stop = self.layout, self.tiling.reads(tile), self.tally.stop
         core = tuple(
             slice(t.start - r.start, t.stop - r.start) for t, r in zip(tile, reads, strict=True)
         )
-        key, stop = (frame, tuple(part.start for part in tile)), self.tally.stop
         raw, mask = layout.upright(raw), None if mask is None else layout.upright(mask)
         channel = layout.channel(frame)
         if channel is None:
-            alpha = Solution(raw.astype(working_dtype(raw.dtype)))
-            return layout.stored(alpha.pixels[core]), self.tally.record(key, alpha, 0, 0)
+            alpha = raw[core].astype(working_dtype(raw.dtype))
+            return layout.stored(alpha), Account(job_key(frame, tile))
 
-        def watch(iteration: int, share: float, fetch: Any) -> bool:
-            with self.tally.lock:
-                done = self.head_start + (1 - self.head_start) * self.tally.advance(key, share)
-                index = layout.index(frame, tile)
-                progress = Progress(
-                    "restoring", done, iteration, index, lambda: layout.stored(fetch()[core])
-                )
-                if self.callback and not stop.is_set() and asks_to_stop(self.callback, progress):
-                    stop.set()
+        def watch(iteration: int, share: float, fetch: Callable[[], np.ndarray]) -> bool:
+            self.report(frame, tile, iteration, share, lambda: layout.stored(fetch()[core]))
             return stop.is_set()
 
         tuning = self.tunings[channel]
@@ -88,9 +85,36 @@ class Runner:
             block = Block.of(raw, mask, tuning.top, origin, layout.field)
             solution = solve(block, tuning, self.method, watch)
         lost = ~block.valid[core] if mask is None else ~block.valid[core] & mask[core].astype(bool)
-        saturated = np.count_nonzero(np.isfinite(block.values[core][lost]))
-        last = self.tally.record(key, solution, np.count_nonzero(lost) - saturated, saturated)
-        return layout.stored(solution.pixels[core]), last
+        saturated = int(np.count_nonzero(np.isfinite(block.values[core][lost])))
+        return layout.stored(solution.pixels[core]), Account(
+            key=job_key(frame, tile),
+            history=solution.history,
+            converged=solution.converged,
+            not_finite=int(np.count_nonzero(lost)) - saturated,
+            saturated=saturated,
+            notes=solution.notes,
+        )
+
+    def report(
+        self,
+        frame: Frame,
+        tile: Tile,
+        iteration: int,
+        share: float,
+        fetch: Callable[[], np.ndarray],
+    ) -> None:
+        """Tell the callback how far a tile has got."""
+        with self.tally.lock:
+            done = self.tally.advance(job_key(frame, tile), share)
+            fraction = self.head_start + (1 - self.head_start) * done
+            index = self.layout.index(frame, tile)
+            tell(
+                self.callback, Progress("restoring", fraction, iteration, index, fetch), self.tally
+            )
+
+
+def job_key(frame: Frame, tile: Tile) -> tuple[int, ...]:
+    return *frame, *(part.start for part in tile)
 
 
 def _remote_runner(

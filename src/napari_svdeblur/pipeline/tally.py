@@ -2,17 +2,19 @@
 
 import threading
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
-
-from .solve import Solution
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
-class _Entry:
-    converged: bool
-    not_finite: int
-    saturated: int
-    notes: tuple[str, ...]
+class Account:
+    """What happened to one tile of one frame."""
+
+    key: Hashable
+    history: tuple[float, ...] = ()
+    converged: bool = True
+    not_finite: int = 0
+    saturated: int = 0
+    notes: tuple[str, ...] = ()
 
 
 class Tally:
@@ -24,7 +26,7 @@ class Tally:
         self.history: tuple[float, ...] = ()
         self.stop = threading.Event()
         self.lock = threading.RLock()
-        self._entries: dict[Hashable, _Entry] = {}
+        self._entries: dict[Hashable, Account] = {}
         self._running: dict[Hashable, float] = {}
 
     def advance(self, key: Hashable, share: float) -> float:
@@ -33,13 +35,13 @@ class Tally:
             self._running[key] = share
             return min(1.0, (len(self._entries) + sum(self._running.values())) / self.total)
 
-    def record(self, key: Hashable, solution: Solution, not_finite: int, saturated: int) -> bool:
+    def record(self, account: Account) -> bool:
         """Enter a block, and return whether it was the last one."""
         with self.lock:
-            new = key not in self._entries
-            self._running.pop(key, None)
-            self._entries[key] = _Entry(solution.converged, not_finite, saturated, solution.notes)
-            self.history = max(self.history, solution.history, key=len)
+            new = account.key not in self._entries
+            self._running.pop(account.key, None)
+            self._entries[account.key] = replace(account, history=())
+            self.history = max(self.history, account.history, key=len)
             return new and len(self._entries) == self.total
 
     @property

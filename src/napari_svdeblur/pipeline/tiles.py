@@ -5,6 +5,7 @@ import math
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import psutil
@@ -46,12 +47,12 @@ class Tiling:
         return tuple(itertools.starmap(self.widened, enumerate(tile)))
 
 
-def cluster() -> object | None:
+def cluster() -> Any:
     """The active `dask.distributed` client, if there is one."""
     if "distributed" not in sys.modules:
         return None
     try:
-        return sys.modules["distributed"].default_client()  # type: ignore[no-any-return]
+        return sys.modules["distributed"].default_client()
     except ValueError:
         return None
 
@@ -108,7 +109,7 @@ def _resources(plan: Plan) -> tuple[float, int]:
         return min(allowed or math.inf, 0.7 * free_device_memory()), 1
     budget, workers = psutil.virtual_memory().total / 3, threads.cores()
     if client := cluster():
-        known = client.scheduler_info()["workers"].values()  # type: ignore[attr-defined]
+        known = client.scheduler_info()["workers"].values()
         budget = min((w["memory_limit"] / 2 for w in known if w["memory_limit"]), default=budget)
         workers = max((w["nthreads"] for w in known), default=1)
     return allowed or budget, workers

@@ -33,7 +33,8 @@ _FURTHEST = 8
 _TRUST = 2
 # Between these correlations of neighbours, the choice passes from one rule to the other.
 _WHITE, _COLOURED = 0.05, 0.15
-_TRIAL_ITERATIONS = 40
+# Iterations of a trial. The answer to a nudge starts too slowly for the tolerance to see it.
+_FEWEST, _MOST = 8, 40
 
 
 def choose_weight(patches: Sequence[Block], tuning: Tuning, method: Method, tick: Tick) -> float:
@@ -99,9 +100,11 @@ class _Trials:
         x, state = copy.deepcopy(self._ends.get(nearest, (task.start, {})))
         tol = min(0.1 * data.noise, 8e-4) + 2e-4
         changes = {"fidelity": data, "weight": weight, "state": state}
-        for iterate in task.iterates(x, tol, max_iter=_TRIAL_ITERATIONS, **changes):
+        for count, iterate in enumerate(task.iterates(x, 0.0, max_iter=_MOST, **changes), 1):
             x = iterate.estimate
             tick()
+            if count >= _FEWEST and iterate.residual < tol:
+                break
         if not nudged:
             self._ends[weight] = x, state
         return data.residual(problem.operator.forward(x))

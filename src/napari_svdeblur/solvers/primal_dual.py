@@ -10,7 +10,7 @@ from ..backend.arrays import Array, like, namespace
 from ..backend.fused import add_scaled, dot, norm, pointwise
 from .base import UNBOUNDED, Iterate, Problem, Solver
 
-_RELAX = 1.8
+_RELAX = 1.7
 
 
 def iterate(problem: Problem, start: Array) -> Iterator[Iterate]:
@@ -30,7 +30,7 @@ def iterate(problem: Problem, start: Array) -> Iterator[Iterate]:
     x = start
     alpha, beta, gamma = _dual_steps(problem)
     grid = x.shape if prior.periodic else fft.fast_shape(x.shape)
-    bounded = blur.core.circulant and blur.view.boundary in ("unknown", "periodic", "zero")
+    bounded = blur.core.circulant and blur.view.boundary in ("unknown", "periodic")
     blur_gain = beta * blur.core.gain(grid)
     prior.adapt(x, 0, data.noise)
     metric = blur_gain + alpha * prior.gain(grid) + gamma
@@ -78,7 +78,7 @@ def _duals(problem: Problem, x: Array) -> list[Array]:
         state["duals"] = [dual * (problem.weight / state["weight"]) for dual in state["duals"]]
     else:
         shapes = problem.fidelity.observed, problem.regularizer.forward(x), x
-        state["duals"] = [xp.zeros_like(array) for array in shapes]
+        state["duals"] = [xp.zeros(array.shape, x.dtype) for array in shapes]
     state["weight"] = problem.weight
     return list(state["duals"])
 

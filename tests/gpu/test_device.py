@@ -1,0 +1,163 @@
+"""The GPU path: on a strict stand-in, against the real CuPy's names, and on a real GPU."""
+
+import json
+import os
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+
+import dask.array  # noqa: F401 (imported before the stand-in, which it would try to register)
+import numpy as np
+import pytest
+
+import napari_svdeblur as sv
+from napari_svdeblur.backend.device import cuda_obstacle
+from napari_svdeblur.backend.kernel import KERNELS
+from napari_svdeblur.blur import MODELS
+from napari_svdeblur.blur.view import BOUNDARIES
+from napari_svdeblur.pipeline import Settings
+from napari_svdeblur.pipeline.plan import make_plan
+from napari_svdeblur.pipeline.selfcheck import TOLERANCE, self_check
+from napari_svdeblur.pipeline.tiles import choose_tiling
+from napari_svdeblur.solvers import SOLVERS
+from napari_svdeblur.terms import FIDELITIES, REGULARIZERS
+from tests.gpu import standin
+from tests.scenes import LOPSIDED, captured, varying
+
+pytestmark = pytest.mark.filterwarnings("ignore::napari_svdeblur.errors.SvdeblurWarning")
+
+SHAPE, VOLUME = (26, 33), (7, 12, 15)
+_LEFT = np.broadcast_to(np.linspace(0, 1, SHAPE[1]), SHAPE)
+BLURS = {
+    "convolution": sv.Convolution(LOPSIDED),
+    "filter flow": sv.PSFGrid(*varying(SHAPE)[2:]),
+    "nagy-oleary": sv.PSFGrid(*varying(SHAPE)[2:], "nagy-oleary"),
+    "regions": sv.RegionBlur([LOPSIDED, LOPSIDED[::-1]], [_LEFT, 1 - _LEFT]),
+    "gaussians": sv.GaussianField([np.linspace(0.6, 1.4, SHAPE[0]), 0.9]),
+    "rotation": sv.RotationBlur(4, steps=5),
+    "3D grid": sv.PSFGrid(*varying(VOLUME, (3, 4, 5), (2, 2, 2))[2:]),
+    "3D gaussians": sv.GaussianField([np.linspace(0.6, 1, VOLUME[0]), 0.9, 0.7]),
+}
+RUNS = [
+    *((blur, {}) for blur in BLURS),
+    *(("filter flow", {"boundary": name}) for name in BOUNDARIES[1:]),
+    *(("convolution", {"noise": name}) for name in FIDELITIES),
+    *(("convolution", {"regularizer": name}) for name in REGULARIZERS),
+    *(("3D grid", {"regularizer": n}) for n, r in REGULARIZERS.items() if 3 in r.dimensions),
+    *(("convolution", {"solver": name, "boundary": "periodic"}) for name in SOLVERS),
+    *(("convolution", {"solver": name}) for name in SOLVERS if name != "krylov-admm"),
+    *((blur, {"solver": "douglas-rachford"}) for blur in ("filter flow", "regions")),
+]
+
+
+@pytest.fixture
+def stand_in(monkeypatch):
+    for name, module in standin.MODULES.items():
+        monkeypatch.setitem(sys.modules, name, module)
+
+
+def restored(blur, options, device):
+    image = captured(SHAPE)[0] if BLURS[blur].ndim == 2 else varying(VOLUME, (1,) * 3, (1,) * 3)[0]
+    options = {"weight": 1e-3, "max_iter": 12, "tol": 0, **options}
+    return sv.restore(image.astype(np.float32), BLURS[blur], device=device, **options)
+
+
+@cache
+def on_stand_in(index):
+    return restored(*RUNS[index], "cuda")
+
+
+@pytest.mark.parametrize("index", range(len(RUNS)), ids=[f"{b} {o}" for b, o in RUNS])
+def test_the_device_path_agrees_with_the_cpu(stand_in, index):
+    result = on_stand_in(index)
+    assert (result.device, type(result.image)) == ("cuda", np.ndarray)
+    np.testing.assert_allclose(result.image, restored(*RUNS[index], "cpu").image, atol=2e-3)
+
+
+@pytest.mark.parametrize("options", [{"weight": "auto"}, {"solver": "richardson-lucy"}])
+def test_the_automatic_choices_agree_with_the_cpu(stand_in, options):
+    options = {"max_iter": None, "tol": None, **options}
+    on_gpu, on_cpu = (restored("convolution", options, device) for device in ("auto", "cpu"))
+    assert on_gpu.device == "cuda"
+    np.testing.assert_allclose(on_gpu.image, on_cpu.image, atol=2e-3)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_images_stay_on_the_device_through_a_solve(stand_in, solver):
+    def moved(count):
+        standin.TRANSFERS.clear()
+        options = {"solver": solver, "boundary": "periodic", "callback": lambda progress: None}
+        restored("convolution", {**options, "max_iter": count}, "cuda")
+        return [transfer for transfer in standin.TRANSFERS if transfer[1] >= np.prod(SHAPE) / 2]
+
+    assert moved(3) == moved(12)
+
+
+def test_an_operator_keeps_its_inputs_device(stand_in, rng):
+    op, x = BLURS["filter flow"].operator(SHAPE), rng.random(SHAPE)
+    on_device = op.adjoint(op.forward(standin.cupy.asarray(x)))
+    np.testing.assert_allclose(on_device.get(), op.adjoint(op.forward(x)), atol=1e-12)
+    with pytest.raises(TypeError, match="Implicit conversion"):
+        np.asarray(on_device)
+    with pytest.raises(TypeError, match="host array"):
+        on_device + x
+
+
+def test_tiles_fit_the_devices_memory(stand_in, monkeypatch):
+    monkeypatch.setattr(standin.MEMORY, "free", 50_000_000)
+    image = np.broadcast_to(np.float32(0), (3000, 4000))
+    tiling = choose_tiling(make_plan(image, BLURS["convolution"], None, Settings(device="cuda")))
+    assert 1e7 < 20 * 4 * np.prod(tiling.shape) * tiling.slots < 50_000_000
+
+
+def test_the_self_check_passes(stand_in):
+    assert 0 < self_check() < TOLERANCE
+
+
+def test_without_cupy_auto_says_why_and_cuda_is_refused(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    assert restored("convolution", {}, "auto").device == "cpu (CuPy is not installed)"
+    with pytest.raises(sv.InputError, match="pip install cupy"):
+        restored("convolution", {}, "cuda")
+
+
+def test_a_cupy_without_a_driver_falls_back_with_a_note(stand_in, monkeypatch):
+    def no_driver():
+        raise RuntimeError("cudaErrorInsufficientDriver")
+
+    monkeypatch.setitem(standin.runtime._own, "getDeviceCount", no_driver)
+    assert "InsufficientDriver" in restored("convolution", {}, "auto").notes[0]
+
+
+def faults_in_real_cupy(calls, sources):
+    python = os.environ.get("SVDEBLUR_CUPY_PYTHON")
+    if not python:
+        pytest.skip("SVDEBLUR_CUPY_PYTHON does not name a Python that has CuPy and NVRTC")
+    command = [python, Path(__file__).with_name("real_cupy.py")]
+    work = json.dumps({"calls": list(calls), "sources": sources})
+    done = subprocess.run(command, input=work, text=True, stdout=subprocess.PIPE, check=True)
+    return done.stdout.splitlines()
+
+
+def test_every_kernel_compiles_and_every_call_fits_the_real_cupy(stand_in):
+    for index in range(len(RUNS)):
+        on_stand_in(index)
+    assert {blur.kind for blur in BLURS.values()} == set(MODELS)
+    assert {f"{kernel.name}_twin" for kernel in KERNELS} <= set(standin.SOURCES.values())
+    doubles = {code.replace("float", "double"): name for code, name in standin.SOURCES.items()}
+    assert faults_in_real_cupy(standin.CALLS, standin.SOURCES | doubles) == []
+
+
+def test_that_check_can_fail():
+    calls = [("cupy.no_such", 0, ()), ("cupyx.scipy.fft.rfft", 1, ["workers"])]
+    calls += [("cupy.ndarray.sum", 1, ["where"])]
+    assert len(faults_in_real_cupy(calls, {"__global__ void f() { g(); }": "f"})) == 4
+
+
+def test_a_real_gpu_agrees_with_the_cpu():
+    if obstacle := cuda_obstacle():
+        pytest.skip(f"no GPU: {obstacle}")
+    for run in RUNS:
+        on_gpu, on_cpu = (restored(*run, device).image for device in ("cuda", "cpu"))
+        np.testing.assert_allclose(on_gpu, on_cpu, atol=2e-3, err_msg=str(run))
