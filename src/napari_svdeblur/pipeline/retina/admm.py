@@ -15,7 +15,7 @@ from ...retina.marginal import Mix, estimate, undecided
 from ..block import Block
 from ..result import Progress
 from ..settings import Settings
-from ..solve import Solution, contrast
+from ..solve import contrast
 from ..tuning import tune
 from .frame import Plane, Restored, Watcher
 
@@ -57,7 +57,7 @@ def check(method: str, settings: Settings, regions: object) -> None:
 
 def restore_jointly(
     plane: Plane, psfs: np.ndarray, method: str, settings: Settings, watch: Watcher
-) -> Restored:
+) -> tuple[np.ndarray, Restored]:
     """Iterate until the residual is down to the noise; given a `tol`, until the image settles."""
     given: Any = settings
     plain = settings.model_copy(update={"weight": 0.0, "solver_options": {}, "device": "cpu"})
@@ -65,7 +65,7 @@ def restore_jointly(
     block = Block.of(plane.pixels, plane.counted, tuning.top, (0, 0), plane.pixels.shape)
     notes = _notes(plane, block, psfs)
     if np.ptp(block.filled) == 0:
-        return Restored(undecided(len(psfs)), Solution(block.filled, notes=notes))
+        return block.filled.copy(), Restored(undecided(len(psfs)), notes=notes)
 
     scale = float(np.abs(block.filled - tuning.offset).max())
     data = (block.filled - tuning.offset) / scale
@@ -93,7 +93,7 @@ def restore_jointly(
         if watch(progress) or converged:
             break
     mix = Mix(at.w, undecided(len(psfs)).intervals)
-    return Restored(mix, Solution(outward(at.x), tuple(history), converged, notes), scale / mu)
+    return outward(at.x), Restored(mix, tuple(history), converged, notes, scale / mu)
 
 
 def _start(problem: joint.Problem, level: float, kind: object) -> joint.Point:

@@ -17,7 +17,6 @@ from ..execution import execute
 from ..plan import Plan, make_plan
 from ..result import Progress
 from ..settings import Settings
-from ..solve import Solution
 
 # Gets the progress within one frame, and returns True to stop.
 Watcher = Callable[[Progress], bool]
@@ -51,10 +50,12 @@ class Plane:
 
 @dataclass(frozen=True)
 class Restored:
-    """A frame's mix, its restoration, and the settings that were chosen for it."""
+    """A frame's mix, and how its restoration went."""
 
     mix: Mix
-    solution: Solution
+    history: tuple[float, ...] = ()
+    converged: bool = True
+    notes: tuple[str, ...] = ()
     weight: float = 0.0
     settings: dict | None = None
     device: str = "cpu"
@@ -84,7 +85,7 @@ def restore_marginal(
     regions: tuple[int, int] | None,
     settings: Settings,
     watch: Watcher,
-) -> Restored:
+) -> tuple[np.ndarray, Restored]:
     """Estimate the mix by marginal likelihood, and restore with it."""
     share = 0.5 if regions else 0.2
 
@@ -101,5 +102,6 @@ def restore_marginal(
     else:
         mix = estimate(plane.pixels, plane.valid, psfs)
     result = execute(plane.plan(mixed_blur(mix.weights, psfs, plane.pixels.shape), settings), relay)
-    solution = Solution(result.image, result.history, result.converged, result.notes)
-    return Restored(mix, solution, float(np.mean(result.weight)), result.settings, result.device)
+    course = result.history, result.converged, result.notes
+    weight = float(np.mean(result.weight))
+    return result.image, Restored(mix, *course, weight, result.settings, result.device)

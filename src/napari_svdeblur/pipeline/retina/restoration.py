@@ -1,29 +1,22 @@
 """The front door of blind restoration."""
 
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ...backend.arrays import working_dtype
-from ...errors import Cancelled, InputError, unknown_name, warn
+from ...errors import InputError, unknown_name, warn
 from ...retina.candidates import default_psfs
-from ...retina.marginal import undecided
 from ..inputs import is_lazy
-from ..layout import Frame, Layout
-from ..plan import Plan, make_plan
-from ..result import Callback, Progress
-from ..runner import asks_to_stop
+from ..layout import Layout
+from ..plan import make_plan
+from ..result import Callback
 from ..settings import Settings
-from ..solve import Solution
-from ..tally import Tally
 from . import admm
-from .frame import Plane, Restored, Watcher, mixed_blur, restore_marginal, trimmed
+from .frame import Restored, mixed_blur
 from .inputs import checked_candidates, checked_regions
 from .result import RetinaResult
+from .stack import Stack, read_plane
 
 METHODS = ("marginal", *admm.STEPS)
 _MOST_NOTES = 5
@@ -94,120 +87,60 @@ def run(
     if callback is not None and not callable(callback):
         raise InputError(f"callback={callback!r} cannot be called. Give a function, or None.")
     settings = Settings.parse({**options, "solver_options": options.get("solver_options") or {}})
-    checked = settings
+    shared = settings
     if method != "marginal":
         admm.check(method, settings, regions)
-        checked = settings.model_copy(update={"solver_options": {}})
+        shared = settings.model_copy(update={"solver_options": {}})
     # Any 2D blur settles the axes and checks the options.
-    plan = make_plan(image, np.ones((1, 1)), mask, checked)
-    layout = plan.layout
-    regions = checked_regions(regions, layout.field)
-    frames = list(layout.frames())
-    pixel_size = [plan.source.scale.get(axis) for axis in "YX"]
+    plan = make_plan(image, np.ones((1, 1)), mask, shared)
+    regions = checked_regions(regions, plan.layout.field)
+    notes: list[str] = []
     if psfs is None:
-        first = _plane(plan, frames[0])
-        candidates, notes = default_psfs(first.pixels, first.valid), []
+        first = read_plane(plan, next(plan.layout.frames()))
+        candidates = default_psfs(first.pixels, first.valid)
     else:
-        candidates, notes = checked_candidates(psfs, layout.field, pixel_size)
+        pixel_size = [plan.source.scale.get(axis) for axis in "YX"]
+        candidates, notes = checked_candidates(psfs, plan.layout.field, pixel_size)
+    stack = Stack(plan, settings, candidates, method, regions, callback)
+    done = [stack.restore(frame) for frame in plan.layout.frames()]
+    stack.tally.early_notes = [*notes, *_frame_notes(done)]
+    return _result(stack, done)
 
-    tally = Tally(len(frames))
-    out = np.empty(layout.shape, working_dtype(plan.source.data.dtype))
-    done = []
-    for frame in frames:
-        plane, channel = _plane(plan, frame), layout.channel(frame)
-        restored = Restored(undecided(len(candidates), regions), Solution(plane.pixels))
-        if len(frames) > 1 and not plane.valid.any():
-            blank = Solution(
-                np.zeros(layout.field), notes=("It has no valid pixel, and is black.",)
-            )
-            restored = replace(restored, solution=blank)
-        elif channel is not None and not tally.stop.is_set():
-            own = settings.for_channel(channel).model_copy(update={"axes": "YX"})
-            watch = partial(_watch, callback, plan, tally, frame)
-            with suppress(Cancelled):
-                restored = _restore(plane, trimmed(candidates), method, regions, own, watch)
-        out[_whole(plan, frame)] = layout.stored(restored.solution.pixels)
-        tally.record(frame, replace(restored.solution, notes=()), 0, 0)
-        done.append(replace(restored, solution=replace(restored.solution, pixels=np.empty(0))))
-    tally.early_notes = [*notes, *_frame_notes(done)]
 
-    chosen = (len(done) == 1 and done[0].settings) or settings.model_dump(mode="json")
-    stack = [layout.length(axis) for axis in layout.others]
-    weights = np.array([each.mix.weights for each in done])
-    intervals = np.array([each.mix.intervals for each in done])
-    known_size = None if None in pixel_size else pixel_size
+def _result(stack: Stack, done: Sequence[Restored]) -> RetinaResult:
+    layout, source = stack.plan.layout, stack.plan.source
+    chosen = (len(done) == 1 and done[0].settings) or stack.settings.model_dump(mode="json")
+    regions = stack.regions and list(stack.regions)
+    pixel_size = [source.scale[axis] for axis in "YX"] if set("YX") <= set(source.scale) else None
+
+    def by_frame(values: list[np.ndarray]) -> np.ndarray:
+        return np.reshape(values, (*map(layout.length, layout.others), *values[0].shape))
+
+    mixes = [each.mix for each in done]
     return RetinaResult(
-        image=_like(out, plan.source.data, layout),
+        image=_like(stack.out, source.data, layout),
         weight=done[0].weight if len(done) == 1 else tuple(each.weight for each in done),
-        settings={
-            **chosen,
-            "axes": layout.axes,
-            "method": method,
-            "regions": regions and [*regions],
-        },
+        settings={**chosen, "axes": layout.axes, "method": stack.method, "regions": regions},
         axes=layout.axes,
-        scale=plan.source.scale,
-        channel_names=plan.source.channel_names,
+        scale=source.scale,
+        channel_names=source.channel_names,
         device=done[0].device,
-        _tally=tally,
-        psf_weights=weights.reshape(*stack, *weights.shape[1:]),
+        _tally=stack.tally,
+        psf_weights=by_frame([mix.weights for mix in mixes]),
         psf_intervals=(
-            intervals.reshape(*stack, *intervals.shape[1:]) if method == "marginal" else None
+            by_frame([mix.intervals for mix in mixes]) if stack.method == "marginal" else None
         ),
-        candidates=candidates,
-        blurs=tuple(mixed_blur(each, candidates, layout.field, known_size) for each in weights),
-        spectra=tuple(each.mix.spectrum for each in done),
+        candidates=stack.candidates,
+        blurs=tuple(
+            mixed_blur(m.weights, stack.candidates, layout.field, pixel_size) for m in mixes
+        ),
+        spectra=tuple(mix.spectrum for mix in mixes),
     )
-
-
-def _restore(
-    plane: Plane,
-    psfs: np.ndarray,
-    method: str,
-    regions: tuple[int, int] | None,
-    settings: Settings,
-    watch: Watcher,
-) -> Restored:
-    if method == "marginal":
-        restored = restore_marginal(plane, psfs, regions, settings, watch)
-    else:
-        restored = admm.restore_jointly(plane, psfs, method, settings, watch)
-    np.copyto(restored.solution.pixels, plane.pixels, where=plane.border)
-    return restored
-
-
-def _whole(plan: Plan, frame: Frame) -> tuple[int | slice, ...]:
-    return plan.layout.index(frame, tuple(slice(0, n) for n in plan.layout.field))
-
-
-def _plane(plan: Plan, frame: Frame) -> Plane:
-    def read(array: Any) -> np.ndarray:
-        return plan.layout.upright(np.asarray(array[_whole(plan, frame)]))
-
-    return Plane(read(plan.source.data), None if plan.mask is None else read(plan.mask) != 0)
-
-
-def _watch(
-    callback: Callback | None, plan: Plan, tally: Tally, frame: Frame, progress: Progress
-) -> bool:
-    """Pass one frame's progress on as the whole image's."""
-    if callback is None:
-        return False
-    tile: Any = progress.index
-    overall = replace(
-        progress,
-        fraction=tally.advance(frame, progress.fraction),
-        index=tile and plan.layout.index(frame, tile),
-        _fetch=tile and (lambda: plan.layout.stored(np.asarray(progress.estimate))),
-    )
-    if asks_to_stop(callback, overall):
-        tally.stop.set()
-    return tally.stop.is_set()
 
 
 def _frame_notes(done: Sequence[Restored]) -> list[str]:
     """The notes of a few frames. One that all frames share is told once."""
-    each = [(*frame.mix.notes, *frame.solution.notes) for frame in done]
+    each = [(*frame.mix.notes, *frame.notes) for frame in done]
     shared = [note for note in each[0] if all(note in notes for notes in each)]
     own = [
         f"Frame {number} of {len(done)}: {note}"
