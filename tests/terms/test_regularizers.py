@@ -43,7 +43,7 @@ def test_the_hessian_is_numpys_second_differences(rng, shape):
         widths = [(int(k == a == b), int(k in (a, b))) for k in range(x.ndim)]
         square += np.pad(np.diff(np.diff(x, axis=a), axis=b), widths) ** 2
     prior = REGULARIZERS["hessian"](shape, False)
-    np.testing.assert_allclose((prior.forward(x) ** 2).sum(axis=0), square, atol=1e-12)
+    np.testing.assert_allclose((prior.forward(x) ** 2).sum(axis=0), square / 4, atol=1e-12)
     assert prior.value(np.tensordot(rng.random(x.ndim), np.indices(shape), 1)) < 1e-12
 
 
@@ -60,7 +60,7 @@ def test_the_curvelets_are_the_packages(rng, shape):
     x = rng.random(shape)
     scales = UDCT(shape, num_scales=curvelet._SCALES).forward(x)[1:]
     expected = np.concatenate([w.ravel() for scale in scales for cone in scale for w in cone])
-    real, imaginary = REGULARIZERS["curvelet"](shape, True).forward(x) / curvelet._STRENGTH
+    real, imaginary = REGULARIZERS["curvelet"](shape, True).forward(x)
     np.testing.assert_allclose(real + 1j * imaginary, expected, atol=1e-10)
 
 

@@ -1,16 +1,15 @@
 """Almeida and Figueiredo, "Deconvolving Images with Unknown Boundaries Using the ADMM"."""
 
-import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from ..backend import fft
 from ..backend.arrays import Array, like, namespace
-from ..backend.fused import add_scaled, norm, pointwise
+from ..backend.fused import add_scaled, pointwise
 from ..blur.dissection import single_psf
 from .base import Iterate, Option, Problem, Request, Solver
-from .torus import Torus
+from .torus import Penalties, Torus
 
 
 def iterate(problem: Problem, start: Array) -> Iterator[Iterate]:
@@ -53,7 +52,7 @@ def iterate(problem: Problem, start: Array) -> Iterator[Iterate]:
         step = fft.irfftn(spectrum, grid)
         z += step
         estimate = torus.crop(z)
-        yield Iterate(estimate, norm(torus.crop(step)) / math.sqrt(estimate.size))
+        yield Iterate(estimate, torus.change(step))
         iteration += 1
         prior.adapt(estimate, iteration, data.noise)
 
@@ -80,12 +79,11 @@ def _moved(d: Array, u: Array, hz: Array) -> Array:
 
 
 def _penalties(problem: Problem, torus: Torus) -> tuple[float, float, float]:
-    """α, β and γ. The paper prints its rules for α and β the wrong way round."""
-    curvature = problem.fidelity.curvature
-    weight = max(problem.weight, 1e-7 * curvature)
-    alpha = problem.options.get("alpha") or 10 * weight
-    beta = problem.options.get("beta") or min(curvature, 5000 * weight)
-    return alpha, beta, torus.constraint_penalty(weight)
+    """α, β and γ. The paper prints α = 10λ and β = min(1, 5000λ) the wrong way round."""
+    usual, given = Penalties.of(problem, torus), problem.options
+    alpha = usual.prior
+    beta = min(1.0, 500 * alpha) if problem.fidelity.name == "gaussian" else usual.data
+    return given.get("alpha") or alpha, given.get("beta") or beta, usual.constraints
 
 
 def _refusal(request: Request) -> str | None:
@@ -99,7 +97,7 @@ ADMM = Solver(
     _refusal,
     arrays=lambda blur: 30,
     options={
-        "alpha": Option(0.0, "The regulariser's penalty; 0 is 10·weight.", lambda v: v >= 0),
-        "beta": Option(0.0, "The data's penalty; 0 is min(1, 5000·weight).", lambda v: v >= 0),
+        "alpha": Option(0.0, "The regulariser's penalty α; 0 chooses it.", lambda v: v >= 0),
+        "beta": Option(0.0, "The fidelity's penalty β; 0 chooses it.", lambda v: v >= 0),
     },
 )

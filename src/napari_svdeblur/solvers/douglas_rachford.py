@@ -10,14 +10,14 @@ import numpy as np
 
 from ..backend import fft
 from ..backend.arrays import Array, like, namespace
-from ..backend.fused import add_scaled, dot, norm, pointwise
+from ..backend.fused import add_scaled, dot, pointwise
 from ..blur import dissection
 from ..blur.operator import Operator
 from ..blur.view import View
 from ..blur.windowed import Term, WindowedCore
 from ..terms import TotalVariation
 from .base import Iterate, Option, Problem, Request, Solver
-from .torus import Torus
+from .torus import Penalties, Torus
 
 
 def iterate(problem: Problem, start: Array) -> Iterator[Iterate]:
@@ -41,7 +41,7 @@ def iterate(problem: Problem, start: Array) -> Iterator[Iterate]:
     prior.adapt(start, 0, problem.fidelity.noise)
     split = (FilterFlow if _weighs_first(problem) else NagyOLeary)(problem, start)
     torus, t, s, rho = split.torus, split.steps.t, split.steps.s_prior, split.steps.rho
-    p, h = torus.start(start), torus.start(start)
+    p, h, u = (torus.start(start) for _ in range(3))
     r, pulled = xp.zeros_like(prior.forward(start)), xp.zeros_like(start)
     iteration = 0
     while True:
@@ -52,11 +52,11 @@ def iterate(problem: Problem, start: Array) -> Iterator[Iterate]:
         before, pulled = pulled, prior.adjoint(r)
         pull[torus.domain] += _beyond(before, pulled, 2 / rho)
         step = split.solve(_right_side(x, p, h, t, pull, out=pull))
-        u = add_scaled(h, 1.0, step)
+        last, u = u, add_scaled(h, 1.0, step)
         _relaxed(p, u, x, rho, out=p)
         add_scaled(h, rho, step, out=h)
         estimate = torus.crop(u)
-        yield Iterate(estimate, norm(torus.crop(step)) / math.sqrt(estimate.size))
+        yield Iterate(estimate, torus.change(u - last))
         iteration += 1
         prior.adapt(estimate, iteration, problem.fidelity.noise)
 
@@ -79,6 +79,7 @@ class Splitting(ABC):
     """
 
     weighs_first: ClassVar[bool]
+    steps: Steps
 
     def __init__(self, problem: Problem, torus: Torus, start: Array) -> None:
         self.torus, self.data, view = torus, torus.masked(), problem.operator.view
@@ -108,8 +109,6 @@ class Splitting(ABC):
         _beyond(self.r, z, self.steps.rho, out=self.r)
         return pull
 
-    steps: Steps
-
     @abstractmethod
     def dual_prox(self, blurred: Array) -> Array:
         """z, from r and the blurred h."""
@@ -126,9 +125,8 @@ class NagyOLeary(Splitting):
 
     def __init__(self, problem: Problem, start: Array) -> None:
         super().__init__(problem, Torus(problem), start)
-        weight, curvature = _scales(problem)
-        beta = min(curvature, max(K[0] * curvature, K[1] * weight)) / self.power.max() ** K[2]
-        self.steps = _steps(problem, 1 / self.torus.constraint_penalty(weight), beta, K[3] * weight)
+        usual, terms = Penalties.of(problem, self.torus), float(self.power.max())
+        self.steps = _steps(problem, usual, usual.data / math.sqrt(terms), usual.prior)
         t, s = self.steps.t, self.steps.s_blur
         gain = s * self.power + self.steps.s_prior * problem.regularizer.gain(self.torus.shape)
         self._inverse = like(start, 1 / (1 + t * gain))
@@ -159,14 +157,13 @@ class FilterFlow(Splitting):
         if extended:
             b = periodic_extension(self.data.observed, self.data.valid)
             self.data = type(self.data)(b, namespace(b).ones_like(b), self.data.noise)
-        weight, curvature = _scales(problem)
-        t = 1 / self.torus.constraint_penalty(weight)
-        self.steps = _steps(problem, t, K[4] * weight * self.power.max() ** K[5], K[6] * weight)
+        usual, terms = Penalties.of(problem, self.torus), float(self.power.max())
+        self.steps = _steps(problem, usual, 3 * usual.prior * math.sqrt(terms), usual.prior / 4)
         t, s = self.steps.t, self.steps.s_blur
         gain = self.steps.s_prior * np.max(problem.regularizer.gain(self.torus.shape))
         self._inverse = like(start, 1 / (1 + t * (s * self.squares + gain)))
         whole = float(self.data.valid.min()) > 0
-        self._beta = curvature if whole else min(curvature, max(K[7] * curvature, K[8] * weight))
+        self._beta = self.data.curvature if whole else usual.data
         self._response = like(start, s / (self.power + s / self._beta))
         self._w = self.data.observed.copy() if whole else self.blur.forward(self.torus.start(start))
 
@@ -205,22 +202,14 @@ def _weighs_first(problem: Problem) -> bool:
     return varies and dissection.order(problem.blur) == "filter-flow"
 
 
-K = [0.08, 50, 0.5, 10, 30, 0, 5, 0.08, 50]
-
-
 def _extends(problem: Problem) -> bool:
     return bool(problem.options.get("periodic_extension"))
 
 
-def _scales(problem: Problem) -> tuple[float, float]:
-    curvature = problem.fidelity.curvature
-    return max(problem.weight, 1e-7 * curvature), curvature
-
-
-def _steps(problem: Problem, t: float, s_blur: float, s_prior: float) -> Steps:
+def _steps(problem: Problem, usual: Penalties, s_blur: float, s_prior: float) -> Steps:
     """These steps, but for those that the options give."""
-    s, rho = problem.options.get("s"), problem.options.get("rho", _RHO)
-    return Steps(problem.options.get("t") or t, s or float(s_blur), s or s_prior, rho)
+    t, s = problem.options.get("t") or 1 / usual.constraints, problem.options.get("s")
+    return Steps(t, s or s_blur, s or s_prior, problem.options.get("rho", _RHO))
 
 
 @pointwise

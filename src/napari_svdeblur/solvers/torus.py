@@ -1,14 +1,15 @@
 """A problem laid on a periodic grid, where convolutions are diagonal in the Fourier basis."""
 
+import math
+from dataclasses import dataclass
+
 import numpy as np
 
 from ..backend import fft
 from ..backend.arrays import Array, box, namespace
-from ..backend.fused import clip
+from ..backend.fused import clip, norm
 from ..terms import Fidelity
 from .base import UNBOUNDED, Problem
-
-_TIE = 5
 
 
 class Torus:
@@ -55,6 +56,11 @@ class Torus:
     def crop(self, x: Array) -> Array:
         return namespace(x).ascontiguousarray(x[self.domain])
 
+    def change(self, step: Array) -> float:
+        """The root mean square of a step over the image itself."""
+        inner = step[self.observed]
+        return norm(inner) / math.sqrt(inner.size)
+
     def masked(self) -> Fidelity:
         """The fidelity of an image on the grid, behind the mask M of what was observed."""
         data = self._data
@@ -71,11 +77,22 @@ class Torus:
             out[self.domain] = clip(x[self.domain], *self._bounds)
         return out
 
-    def constraint_penalty(self, weight: float) -> float:
-        """A penalty on the way to `project` that suits how hard the constraints will bind."""
-        if not self.constrained:
-            return 1e-3 * weight
-        (low, high), observed = self._bounds, self._data.observed
-        near = 2 * self._data.noise + 0.02
-        pressing = float(((observed < low + near) | (observed > high - near)).mean())
-        return (1 + 20 * pressing + _TIE * self.tied) * weight
+
+@dataclass(frozen=True)
+class Penalties:
+    """How firmly a splitting holds each term to the image. They set the speed, not the solution."""
+
+    prior: float
+    data: float
+    constraints: float
+
+    @classmethod
+    def of(cls, problem: Problem, torus: Torus) -> "Penalties":
+        data, (low, high) = problem.fidelity, problem.bounds
+        weight = max(problem.weight, 1e-7 * data.curvature)
+        # The fidelity's curvature would suit observed pixels, but unobserved ones need far less.
+        fit = min(data.curvature, 5 * math.sqrt(weight * data.curvature))
+        near = 2 * data.noise + 0.02
+        pressing = float(((data.observed < low + near) | (data.observed > high - near)).mean())
+        binding = 1 + 20 * pressing + 3 * torus.tied if torus.constrained else 1e-3
+        return cls(10 * weight, fit, binding * weight)

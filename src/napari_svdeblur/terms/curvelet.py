@@ -19,8 +19,6 @@ _SCALES = 4
 _MULTIPLE = 2 ** (_SCALES - 1)
 # How far the image is continued beyond each edge.
 _FADE = 16
-# Brings the best weight to that of TV.
-_STRENGTH = 2.0
 
 # A sparse matrix by rows, on a device: where each row starts, its columns and its values.
 _Rows: TypeAlias = tuple[Array, Array, Array]
@@ -72,7 +70,7 @@ class Curvelet(Regularizer):
         return x - x.mean()
 
     def gain(self, grid: Shape) -> float:
-        return _STRENGTH**2
+        return 1.0
 
     def _transform_wedges(self, name: str, wedges: Array) -> None:
         for where, shape in self._frame.groups:
@@ -106,7 +104,7 @@ def _frame(shape: Shape, periodic: bool) -> _Frame:
             # A wedge stands for its mirror image in the spectrum too, hence the √2.
             windows += [
                 sparse.csr_array(
-                    (math.sqrt(2) * _STRENGTH * wedge.values, wedge.resolve_indices()[::-1]),
+                    (math.sqrt(2) * wedge.values, wedge.resolve_indices()[::-1]),
                     shape=(size, math.prod(extended)),
                 )
                 for wedge in wedges

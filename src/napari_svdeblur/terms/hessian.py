@@ -13,7 +13,10 @@ from .regularizer import Regularizer
 
 
 class Hessian(Regularizer):
-    """D takes x_aa along each axis and √2·x_ab for each pair, so that ramps cost nothing."""
+    """Half the Frobenius norm: D takes x_aa along each axis and √2·x_ab for each pair, over two.
+
+    Ramps cost nothing. The half brings the best weight to about that of TV.
+    """
 
     name = "hessian"
     summary = "curvature: smooth structures such as fluorescence, where TV leaves staircases"
@@ -27,7 +30,7 @@ class Hessian(Regularizer):
             pure = (a == b).all()
             offsets.append(np.array([a + b, a, b, 0 * a]) - a * pure)
             weights.append(np.array([1, -1, -1, 1]) * (1 if pure else math.sqrt(2)))
-        self._offsets, self._weights = np.array(offsets, np.int64), np.array(weights)
+        self._offsets, self._weights = np.array(offsets, np.int64), np.array(weights) / 2
         # Per component and axis, the range of pixels whose taps do not cross an edge.
         size = np.array((1,) * (3 - len(shape)) + shape)
         reach = self._offsets * (not periodic)
@@ -51,7 +54,7 @@ class Hessian(Regularizer):
 
     def gain(self, grid: Shape) -> np.ndarray:
         squares = ((4 * np.sin(np.pi * f) ** 2).astype(np.float32) for f in fft.frequencies(grid))
-        return sum(squares) ** 2
+        return (sum(squares) / 2) ** 2
 
     def _stencil(self, x: Array) -> tuple[Array, Array, Array]:
         xp = namespace(x)

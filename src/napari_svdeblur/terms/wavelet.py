@@ -13,8 +13,9 @@ from .regularizer import Regularizer
 
 _FAMILY = "haar"
 # The weight of each level's details, finest first. An edge's coefficients are twice as many at
-# the next level, so halving the weight makes each level count alike.
-_LEVEL_WEIGHTS = (1.0, 0.5)
+# the next level, so halving the weight makes each level count alike. Their size brings the
+# best weight of the whole to about that of TV.
+_LEVEL_WEIGHTS = (2.0, 1.0)
 
 
 @dataclass(frozen=True)
