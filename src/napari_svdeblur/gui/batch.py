@@ -19,6 +19,7 @@ from .advanced import Advanced
 from .batch_inputs import BatchInputs
 from .choosers import BlurChoice, BlurChooser
 from .controls import PathEdit, button, form, shrinkable, tip
+from .layers import source_file
 from .opening import open_path
 from .outcomes import OutcomeTable, details
 from .panel import Panel
@@ -42,6 +43,8 @@ class _Order:
     mask: Any
     options: Mapping[str, Any]
     notes: tuple[str, ...] = ()
+    #: The files that layers came from, which no result may replace.
+    files: tuple[Path, ...] = ()
 
 
 class BatchWidget(Panel):
@@ -123,6 +126,7 @@ class BatchWidget(Panel):
                 inputs=[*order.inputs, (layer.name, request.image)],
                 blur=order.blur if request.blur is blur else request.blur,
                 notes=(*order.notes, *request.notes),
+                files=(*order.files, *filter(None, [source_file(layer)])),
             )
         return order
 
@@ -149,7 +153,7 @@ class BatchWidget(Panel):
 def _run(order: _Order, task: Task) -> list[batch.Outcome]:
     blur, notes = order.blur.load()
     task.notes += [*order.notes, *notes]
-    files = tuple(filter(None, [order.blur.path]))
+    files = (*order.files, *filter(None, [order.blur.path]))
     jobs = batch.plan(
         order.inputs,
         order.folder,

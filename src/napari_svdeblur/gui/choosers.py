@@ -163,7 +163,7 @@ class BlurChooser(Container):
             case _Entry("file", path):
                 return BlurChoice(path.name, path, path)
             case _Entry("layer", layer):
-                return BlurChoice(layer.name, _psf_image(layer), source_file(layer), layer)
+                return BlurChoice(layer.name, psf_image(layer), source_file(layer), layer)
         raise InputError(
             "No blur is chosen. Choose a PSF layer or a file, or make a model in the Blur model "
             "widget."
@@ -222,7 +222,7 @@ def _named_psf(layer: layers.Layer) -> bool:
     return "psf" in layer.name.lower()
 
 
-def _psf_image(layer: layers.Image) -> Image:
+def psf_image(layer: layers.Image) -> Image:
     """Three axes are a volume, whatever else they could be in an image."""
     plain_stack = layer.ndim == 3 and not layer.rgb and pixels(layer).shape[-1] in (3, 4)
     image, _ = to_image(layer, "ZYX" if plain_stack else None)

@@ -35,7 +35,8 @@ def row(*widgets: Widget, label: str = "") -> Container:
 
 def form(*widgets: Widget, labels: bool = True) -> Container:
     """Controls one above the other, each beside its label."""
-    made = Container(widgets=widgets, labels=labels)
+    made = Container(labels=labels)
+    made.extend(widgets)  # Unlike the constructor, this lines the labels up.
     made.margins = (0, 0, 0, 0)
     return made
 

@@ -49,7 +49,7 @@ def to_image(layer: layers.Image, axes: str | None = None) -> tuple[Image, list[
     """
     data, notes = pixels(layer), []
     shape, noted = tuple(data.shape), facts(layer)
-    on_file = _on_file(source_file(layer), shape)
+    on_file = _on_file(layer)
     named = axes or _labelled_axes(layer) or (on_file and on_file.axes)
     names = checked_axes(named, shape) if named else _usual_axes(layer)
     if not named and layer.ndim > 3:
@@ -68,7 +68,7 @@ def to_image(layer: layers.Image, axes: str | None = None) -> tuple[Image, list[
 
 def matching_file(layer: layers.Image, image: Image) -> Path | None:
     """The layer's file, if reading it gives the shape, axes and pixel size of `image`."""
-    on_file = _on_file(source_file(layer), image.shape)
+    on_file = None if facts(layer).get("scene") else _on_file(layer)
     same = on_file and (on_file.axes, on_file.scale) == (image.axes, image.scale)
     return source_file(layer) if same else None
 
@@ -81,7 +81,7 @@ def describe(image: Image) -> str:
 
 def layer_data(image: Image, name: str, **noted: Any) -> LayerData:
     """An image as a new layer. `noted` goes into the metadata, where `facts` finds it."""
-    rgb = image.axes.endswith("S") and image.shape[-1] in (3, 4)
+    rgb = _is_colour(image.axes, image.shape)
     axes = image.axes[:-1] if rgb else image.axes
     noted |= {"channel_names": image.channel_names, "settings": image.settings}
     arguments = {
@@ -104,18 +104,33 @@ def layer_like(
     A list of arrays makes a multiscale layer. `noted` goes into the metadata.
     """
     arguments = {key: getattr(source, key) for key in (*_PLACE, *_LOOK)}
-    layer = layers.Image(
-        data,
-        name=name,
-        rgb=source.rgb,
-        multiscale=isinstance(data, list),
-        affine=source.affine.affine_matrix.copy(),
-        metadata={KEY: noted},
-        **arguments,
-    )
-    if any(origin):
+    arguments |= {"rgb": source.rgb, "affine": source.affine.affine_matrix.copy()}
+    if not source.rgb and _is_colour(noted.get("axes", ""), pixels(source).shape):
+        # napari took the colours for columns, so how it placed them does not carry over.
+        arguments = {"rgb": True, "contrast_limits": source.contrast_limits}
+    multiscale = isinstance(data, list)
+    layer = layers.Image(data, name=name, multiscale=multiscale, metadata={KEY: noted}, **arguments)
+    if any(origin) and layer.ndim == source.ndim:
         layer.translate = translation(source, origin)
+    if isinstance(data, np.ndarray):
+        widen_contrast(layer, thinned(data))
     return layer
+
+
+def thinned(array: np.ndarray, count: int = 10**6) -> np.ndarray:
+    """Some `count` values from all over an array."""
+    return array.flat[:: array.size // count | 1]
+
+
+def widen_contrast(layer: layers.Image, values: np.ndarray) -> None:
+    """A restoration has more contrast than its input, and should not show clipped."""
+    values = values[np.isfinite(values)]
+    if layer.rgb or not values.size:
+        return
+    darkest, brightest = np.percentile(values, (0.1, 99.9)).tolist()
+    low, high = min(layer.contrast_limits[0], darkest), max(layer.contrast_limits[1], brightest)
+    layer.contrast_limits_range = (min(low, float(values.min())), max(high, float(values.max())))
+    layer.contrast_limits = (low, high)
 
 
 def translation(source: layers.Image, origin: Sequence[int]) -> np.ndarray:
@@ -131,15 +146,11 @@ def result_layer(source: layers.Image, image: Image, name: str, **noted: Any) ->
         "pixel_size": dict(image.scale),
         "channel_names": image.channel_names,
     }
-    layer = layer_like(source, _for_display(image.data, image.axes), name, **noted)
-    if isinstance(image.data, np.ndarray) and not layer.rgb:
-        # Restored peaks are brighter than the input's, and should not all show as white.
-        low, high = source.contrast_limits
-        sample = image.data.ravel()[:: image.data.size // 10**6 * 2 + 1]
-        top = max(high, float(np.percentile(sample, 99.9)))
-        layer.contrast_limits_range = (min(low, sample.min()), max(top, sample.max()))
-        layer.contrast_limits = (low, top)
-    return layer
+    return layer_like(source, _for_display(image.data, image.axes), name, **noted)
+
+
+def _is_colour(axes: str, shape: Sequence[int]) -> bool:
+    return axes.endswith("S") and shape[-1] in (3, 4)
 
 
 def _for_display(data: Any, axes: str) -> Any:
@@ -175,16 +186,19 @@ def _usual_axes(layer: layers.Image) -> str:
     return names + "S" * layer.rgb
 
 
-def _on_file(path: Path | None, shape: tuple[int, ...]) -> Image | None:
-    return _header(path, path.stat().st_mtime_ns, shape) if path else None
+def _on_file(layer: layers.Image) -> Image | None:
+    if (path := source_file(layer)) is None:
+        return None
+    scene, shape = facts(layer).get("scene", 0), tuple(pixels(layer).shape)
+    return _header(path, path.stat().st_mtime_ns, scene, shape)
 
 
 @lru_cache(maxsize=16)
-def _header(path: Path, modified: int, shape: tuple[int, ...]) -> Image | None:
+def _header(path: Path, modified: int, scene: int, shape: tuple[int, ...]) -> Image | None:
     """What the file says of an array of `shape`. napari's own reader drops axes and pixel size."""
     try:
-        image, _ = open_scenes(path)[0].image(None)
-    except InputError:
+        image, _ = open_scenes(path)[scene].image(None)
+    except (InputError, IndexError):
         return None
     if image.shape != shape:
         return None

@@ -19,7 +19,7 @@ from ..errors import InputError
 from ..io import IMAGE_SUFFIXES, open_scenes
 from ..io.scene import Scene
 from .controls import ask_path, file_kind, plain
-from .layers import LayerData, layer_data
+from .layers import KEY, LayerData, layer_data
 
 #: Images up to this size are read at once, so that their sliders are quick.
 _SMALL_BYTES = 2**27
@@ -66,6 +66,8 @@ def _layer_data(scene: Scene, number: int, count: int) -> tuple[LayerData, list[
         scene = replace(scene, data=np.asarray(scene.data))
     with suppress(InputError):
         image, notes = scene.image()
-        return layer_data(image, name, path=None if count > 1 else str(scene.path)), notes
+        return layer_data(image, name, path=str(scene.path), scene=number), notes
     note = f"{scene.path.name} does not say what its axes are. Set Axes under Advanced."
-    return (scene.data, {"name": name}, "image"), [note]
+    return (scene.data, {"name": name, "metadata": {KEY: {"path": str(scene.path)}}}, "image"), [
+        note
+    ]

@@ -15,7 +15,7 @@ from .advanced import Advanced
 from .choosers import BlurChooser, LayerChooser
 from .controls import Text, ask_path, button, file_kind, form, row
 from .export import write_script
-from .layers import describe, matching_file, result_layer, source_file, to_image
+from .layers import describe, matching_file, result_layer, source_file, to_image, widen_contrast
 from .opening import open_file
 from .panel import Panel
 from .preview import Patch, PreviewLayer, add_in_place, visible_region
@@ -128,6 +128,8 @@ class RestoreWidget(Panel):
         name = f"{layer.name} restored"
         noted = {"input": layer.name, "blur_name": request.blur.name}
         self._result = result_layer(layer, restored.image, name, **noted)
+        if restored.values is not None:
+            widen_contrast(self._result, restored.values)
         self._inputs = [path for path in (source_file(layer), request.blur.path) if path]
         add_in_place(self.viewer, self._result)
         return restored.summary

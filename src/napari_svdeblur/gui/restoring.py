@@ -19,6 +19,7 @@ from ..io.streaming import stream
 from ..pipeline import Progress, Result, preview, restore
 from ..pipeline.inputs import is_lazy
 from ..pipeline.tiles import cluster
+from .layers import thinned
 from .preview import Patch
 from .request import Request
 from .runner import Task
@@ -37,15 +38,21 @@ _STAGES = {
 class Restored:
     image: Image
     summary: str
+    #: Some of a lazy image's values, to set the contrast by.
+    values: np.ndarray | None = None
 
 
 def restore_whole(request: Request, task: Task) -> Restored:
     began, blur = time.monotonic(), _blur(request, task)
     data = request.image.data
     size = math.prod(data.shape) * working_dtype(data.dtype).itemsize
-    run = _on_disk if size > LARGE_BYTES or is_lazy(data) else _in_memory
-    result, pixels = run(request, blur, task)
-    return _finished(result, pixels, task, f"Restored in {time.monotonic() - began:.1f} s")
+    if size > LARGE_BYTES or is_lazy(data):
+        result, pixels, values = _on_disk(request, blur, task)
+    else:
+        result = _in_memory(request, blur, task)
+        pixels, values = result.image, None
+    summary = _summary(result, task, f"Restored in {time.monotonic() - began:.1f} s")
+    return Restored(replace(result.as_image(), data=pixels), summary, values)
 
 
 def restore_region(request: Request, region: tuple[slice, ...], task: Task) -> Restored:
@@ -54,7 +61,8 @@ def restore_region(request: Request, region: tuple[slice, ...], task: Task) -> R
     result = preview(
         request.image, blur, region, mask=request.mask, callback=callback, **request.options
     )
-    return _finished(result, result.image, task, f"Previewed in {time.monotonic() - began:.1f} s")
+    summary = _summary(result, task, f"Previewed in {time.monotonic() - began:.1f} s")
+    return Restored(result.as_image(), summary)
 
 
 def _blur(request: Request, task: Task) -> Any:
@@ -63,14 +71,13 @@ def _blur(request: Request, task: Task) -> Any:
     return blur
 
 
-def _in_memory(request: Request, blur: Any, task: Task) -> tuple[Result, Any]:
+def _in_memory(request: Request, blur: Any, task: Task) -> Result:
     image = replace(request.image, data=np.asarray(request.image.data))
     callback = Watcher(task, canvas=np.array(image.data, np.float32))
-    result = restore(image, blur, mask=request.mask, callback=callback, **request.options)
-    return result, result.image
+    return restore(image, blur, mask=request.mask, callback=callback, **request.options)
 
 
-def _on_disk(request: Request, blur: Any, task: Task) -> tuple[Result, Any]:
+def _on_disk(request: Request, blur: Any, task: Task) -> tuple[Result, da.Array, np.ndarray]:
     """Compute every tile here, since napari would compute a lazy one while the window waits."""
     image = request.image
     if not is_lazy(image.data):
@@ -85,7 +92,7 @@ def _on_disk(request: Request, blur: Any, task: Task) -> tuple[Result, Any]:
     def take(number: int, region: Any, block: np.ndarray) -> None:
         task.check()
         stored[region] = block
-        taken.append(number)
+        taken.append(thinned(block, 10**6 // lazy.npartitions + 1))
         if callback is None:
             task.report(len(taken) / lazy.npartitions, _STAGES["restoring"])
 
@@ -100,17 +107,17 @@ def _on_disk(request: Request, blur: Any, task: Task) -> tuple[Result, Any]:
             shutil.rmtree(folder, ignore_errors=True)
             raise
     weakref.finalize(stored, shutil.rmtree, folder, ignore_errors=True)
-    return result, da.from_array(stored, chunks, name=False)
+    return result, da.from_array(stored, chunks, name=False), np.concatenate(taken)
 
 
-def _finished(result: Result, pixels: Any, task: Task, how: str) -> Restored:
+def _summary(result: Result, task: Task, how: str) -> str:
+    """A line on a run that was not cancelled. Its notes go to the task."""
     task.check()
     task.notes += result.notes
     weights = ", ".join(f"{weight:.3g}" for weight in np.atleast_1d(result.weight))
     parts = [f"weight {weights}"] if np.any(result.weight) else []
     parts += [f"{result.iterations} iterations"] if result.iterations else []
-    summary = f"{how}: {'; '.join(parts)}." if parts else f"{how}."
-    return Restored(replace(result.as_image(), data=pixels), summary)
+    return f"{how}: {'; '.join(parts)}." if parts else f"{how}."
 
 
 class Watcher:
