@@ -37,7 +37,9 @@ def tune(plan: Plan, channel: int, tick: Callable[[float], None]) -> Tuning:
     if offset == "auto" and photons:
         offset = photon_offset(patches, darkest)
     elif offset == "auto":
-        offset = 0.0 if given.boundary == "zero" else pedestal(patches, blur, darkest, brightest)
+        # Finding a pedestal applies the blur, and a solver that needs no search counts those.
+        plain = given.boundary == "zero" or method.solver.regularized_by == "noise"
+        offset = 0.0 if plain else pedestal(patches, blur, darkest, brightest)
 
     noise = given.noise_level
     if noise == "auto" and photons and given.gain != "auto":

@@ -134,6 +134,8 @@ def choose_count(patches: Sequence[Block], tuning: Tuning, method: Method, tick:
         trust = _trust(whites[whitest].neighbours)
         validated = min(counts[int(np.argmin(validations))], 3 * counts[whitest])
         best = counts[whitest] ** (1 - trust) * validated**trust
-        if count >= 1.5 * max(best, counts[whitest]) + 2:
+        # While the residual is still mostly image, its whiteness can worsen before it improves.
+        early = whites[whitest].neighbours > 0.5 and validations[-1] == min(validations)
+        if count >= 1.5 * max(best, counts[whitest]) + 2 and not early:
             break
     return round(best)

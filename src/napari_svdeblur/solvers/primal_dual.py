@@ -89,6 +89,10 @@ def _dual_steps(problem: Problem) -> tuple[float, float, float]:
     weight = max(problem.weight, 1e-7 * data.curvature)
     # β = f'' would suit the observed pixels, but the unobserved margin needs it much smaller.
     beta = min(data.curvature, max(0.08 * data.curvature, 50 * weight))
+    if not problem.operator.core.circulant:
+        # P overrates the blurrier parts of a field. A small β acts as momentum there, and the
+        # smaller the weight, the fainter the detail that waits for it.
+        beta = min(beta, max(0.002 * data.curvature, 1000 * weight))
     if problem.bounds == UNBOUNDED:
         return 5 * weight, beta, 1e-3 * weight
     low, high = problem.bounds
