@@ -97,6 +97,7 @@ def restored_field():
         "Calibrated": sv.calibrate(slide).blur,
         "One PSF, the mean of the beads": sv.calibrate(slide, grid=1).blur,
         "One PSF, the mean of the true ones": sv.Convolution(psfs.mean(axis=(0, 1))),
+        "One PSF, the central one": sv.Convolution(psfs[4, 4]),
     }
     rows = [[name, *scores(blurred, blur, truth)] for name, blur in models.items()]
     rows.append(["Blurred", psnr(blurred, truth), ""])

@@ -33,7 +33,19 @@ contributions:
     - id: napari-svdeblur.sample_beads
       title: Open the bead slide sample
       python_name: napari_svdeblur.gui.samples:beads
+    - id: napari-svdeblur.blur_model
+      title: Blur model
+      python_name: napari_svdeblur.gui.blur_model.widget:BlurModelWidget
+    - id: napari-svdeblur.read_model
+      title: Open a blur model
+      python_name: napari_svdeblur.gui.blur_model.reader:get_reader
+  readers:
+    - command: napari-svdeblur.read_model
+      filename_patterns: ["*.npz"]
+      accepts_directories: false
   widgets:
+    - command: napari-svdeblur.blur_model
+      display_name: Blur model
     - command: napari-svdeblur.restore
       display_name: Restore
     - command: napari-svdeblur.retina

@@ -62,3 +62,16 @@ def test_sizes_matter_only_along_axes_that_vary():
 def test_pixel_sizes_in_other_units_are_refused():
     with pytest.raises(sv.InputError, match="units"):
         fit_to_image(grid(voxel_size=0.1), (100, 140), (100, 100))
+
+
+def test_the_other_models_are_carried_over_too():
+    def binned(blur):
+        return fit_to_image(blur, (50, 70), (0.2, 0.2))[0]
+
+    gaussian = binned(sv.GaussianField([np.linspace(2, 6, 100), 4], voxel_size=0.1))
+    np.testing.assert_allclose(fwhm(gaussian.psf_at((49, 0))), [7.06, 4.71], rtol=0.01)
+    rotation = sv.RotationBlur(3, center=(20.5, 40.5), voxel_size=0.1, field_shape=(100, 140))
+    assert binned(rotation).center == (10, 20)
+    left = np.indices((100, 140))[1] < 40
+    regions = binned(sv.RegionBlur(grid().psfs[:, 0], [left, ~left], voxel_size=0.1))
+    np.testing.assert_array_equal(regions.masks[0], left[::2, ::2])

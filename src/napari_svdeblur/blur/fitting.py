@@ -54,7 +54,7 @@ def fit_to_image(
             f"The blur has pixels of {by(own.tolist())} µm and the image of {by(sizes)} µm. "
             "Check both pixel sizes and their units."
         )
-    moved = _varying_axes(blur) & (np.array(blur.field_shape or shape) != shape)
+    moved = varying_axes(blur) & (np.array(blur.field_shape or shape) != shape)
     if (moved & ~known).any():
         raise InputError(
             f"The blur was made for an image of {by(blur.field_shape or ())} pixels, but this one "
@@ -78,10 +78,13 @@ def fit_to_image(
     return blur.replace(**changes, voxel_size=sizes), notes
 
 
-def _varying_axes(blur: Blur) -> np.ndarray:
+def varying_axes(blur: Blur) -> np.ndarray:
+    """Whether the blur may change along each axis."""
     arguments = blur.arguments()
     rows = arguments.get("nodes", arguments.get("sigmas"))
-    return np.array([True] * blur.ndim if rows is None else [np.size(row) > 1 for row in rows])
+    return np.array(
+        ["psf" not in arguments] * blur.ndim if rows is None else [np.size(row) > 1 for row in rows]
+    )
 
 
 def _shift(blur: Blur, shape: tuple[int, ...], zoom: np.ndarray) -> np.ndarray:
@@ -97,7 +100,7 @@ def _field_notes(blur: Blur, mapping: _Mapping) -> list[str]:
     if blur.field_shape is None:
         return []
     cover = np.array(mapping.shape) / (mapping.zoom * blur.field_shape)
-    cover = cover[_varying_axes(blur)]
+    cover = cover[varying_axes(blur)]
     if np.allclose(cover, 1, atol=0.01):
         return []
     beyond = " Beyond the model's field its outermost PSFs are used." if cover.max() > 1.01 else ""

@@ -25,7 +25,8 @@ def stack() -> list[LayerData]:
 def beads() -> list[LayerData]:
     """Neither layer carries the blur: finding it is the task."""
     specimen = layer_data(samples.filaments().image, "Specimen")
-    return [specimen, layer_data(samples.beads().image, "Beads")]
+    data, look, kind = layer_data(samples.beads().image, "Beads")
+    return [specimen, (data, {**look, "contrast_limits": (100, 700)}, kind)]
 
 
 def cones() -> list[LayerData]:
