@@ -37,9 +37,8 @@ def test_real_files_open_and_restore(data_dir, name):
     axes, shape, pitch, step = REAL[name]
     image = sv.read_image(data_dir / "formats" / name, scene=0)
     assert (image.axes, image.shape) == (axes, shape)
-    assert [image.scale.get(axis) for axis in "ZYX"] == pytest.approx(
-        [step, pitch, pitch], rel=1e-3
-    )
+    sizes = {"Z": step, "Y": pitch, "X": pitch}
+    assert image.scale == pytest.approx({a: size for a, size in sizes.items() if size}, rel=1e-3)
     corner = image.data[
         tuple(slice(16 if axis in "YX" else 3 if axis == "S" else 2) for axis in axes)
     ]
@@ -56,6 +55,25 @@ def test_real_vendor_pixels_match_their_libraries(data_dir):
     path = data_dir / "formats" / "xyz__multiple_images.czi"
     scenes = [np.asarray(scene.image()[0]) for scene in open_scenes(path)]
     np.testing.assert_array_equal(scenes, czifile.imread(str(path)).squeeze())
+
+
+def test_czi_planes_packed_with_zstd(data_dir, tmp_path):
+    """The real file, with its first plane packed as recent versions of ZEN pack it."""
+    import czifile
+
+    real = data_dir / "formats" / "xyz__multiple_images.czi"
+    with czifile.CziFile(str(real)) as file:
+        entry = file.subblock_directory[0]
+        start, plane = entry.data_segment().data_offset, entry.data_segment().data()
+    apart = plane.view("u1").reshape(-1, 2).T.tobytes()
+    packed, raw = b"\3\1\1" + imagecodecs.zstd_encode(apart), bytearray(real.read_bytes())
+    raw[start : start + len(packed)] = packed
+    struct.pack_into("<q", raw, entry.file_position + 40, len(packed))
+    struct.pack_into("<i", raw, entry.file_position + 66, 6)
+    (tmp_path / "a.czi").write_bytes(raw)
+    np.testing.assert_array_equal(
+        sv.read_image(tmp_path / "a.czi", scene=0).data[0], plane.squeeze()
+    )
 
 
 def test_a_member_of_a_real_set_opens_its_own_scene(data_dir):

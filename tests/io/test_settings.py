@@ -27,6 +27,7 @@ def test_round_trip_and_version_1(tmp_path):
         *(CLEAN.encode(code) for code in ("utf-8-sig", "utf-16", "utf-16-be", "utf-16-le")),
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("\n", "\r"),
+        "// for the 60× lens\n" + CLEAN.replace("\n}", ",\n}"),
         CLEAN.upper().replace("NULL", "null").replace("MAX_", "Max-"),
         CLEAN.replace("0.02", "0,02"),
         CLEAN.replace("0.02", '" 0,02"'),

@@ -221,6 +221,23 @@ def test_metamorph(tmp_path, stack, state, scale):
     assert opened(tmp_path / "a.tif", stack[0], "YX")[0].scale == scale
 
 
+def test_metamorph_stack(tmp_path, stack):
+    """One page's header for all planes, with MetaMorph's tags 33628 and 33629."""
+    slices, height, width = stack.shape
+    values = struct.pack("<5I", 3, 10, 3, 10, 3) + b"um\0\0"
+    settings = struct.pack("<8I", 3, 1, 4, 8, 5, 16, 6, 24)
+    planes = struct.pack("<6I", 1, 2, 2451545, 0, 2451545, 0) * slices
+    start = 8 + len(values + settings + planes)
+    tags = [(256, width), (257, height), (258, 16), (259, 1), (262, 1), (273, start)]
+    tags = [(code, 4, 1, value) for code, value in (*tags, (278, height), (279, stack[0].nbytes))]
+    tags += [(33628, 4, 4, 8 + len(values)), (33629, 5, slices, start - len(planes))]
+    page = struct.pack("<H", len(tags)) + b"".join(struct.pack("<HHII", *tag) for tag in tags)
+    head = b"II*\0" + struct.pack("<I", start + stack.nbytes) + values + settings + planes
+    (tmp_path / "a.stk").write_bytes(head + stack.tobytes() + page + bytes(4))
+    image, notes = opened(tmp_path / "a.stk", stack, "ZYX")
+    assert (image.scale, notes) == ({"Z": 0.5, "Y": 0.3, "X": 0.3}, [])
+
+
 def write_micro_manager(path, planes):
     """A Micro-Manager stack of (position, Z, Y, X), after its published layout."""
     positions, slices, height, width = planes.shape

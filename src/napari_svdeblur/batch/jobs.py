@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..image import Image
-from ..io import IMAGE_SUFFIXES, OUTPUT_SUFFIXES, open_scenes
+from ..io import IMAGE_SUFFIXES, open_scenes
 from ..io.failures import PathLike, as_path
 from ..io.layout import output_suffix
 from ..io.outputs import is_zarr
@@ -86,7 +86,7 @@ def names_a_file(output: Path) -> bool:
     """Whether an output is meant as one file, and not as a folder to fill."""
     if os.path.isdir(output) and output.suffix.lower() != ".zarr":
         return False
-    if output.name.lower().endswith((*OUTPUT_SUFFIXES, *IMAGE_SUFFIXES, ".npz", ".h5", ".gif")):
+    if re.fullmatch(r"\.[a-z]{2,4}", output.suffix.lower()) or _ENDING.search(output.name):
         output_suffix(output)
         return True
     return False

@@ -57,11 +57,21 @@ def _digest(thing: Any, check: Callable[[], None]) -> Any:
         return dict(thing)
     if isinstance(thing, np.generic | np.dtype | type) or not hasattr(thing, "shape"):
         return str(thing)
-    blocks = {}
+    hashes = {}
 
     def take(number: int, region: Region, block: np.ndarray) -> None:
         check()
-        blocks[number] = hashlib.sha256(np.ascontiguousarray(block).data).hexdigest()
+        hashes[number] = _hashed(block).tobytes().hex()
 
-    stream(thing if isinstance(thing, da.Array | np.ndarray) else da.asarray(thing), take)
-    return [thing.shape, str(thing.dtype), blocks]
+    pixels = thing if isinstance(thing, np.ndarray) else da.asarray(thing)
+    if isinstance(pixels, da.Array):
+        # Hashed where it is read, so that the pixels need not leave a cluster's workers.
+        chunks = (*(1,) * (pixels.ndim - 1), hashlib.sha256().digest_size)
+        pixels = pixels.map_blocks(_hashed, chunks=chunks, meta=np.empty((0,) * pixels.ndim, "u1"))
+    stream(pixels, take)
+    return [thing.shape, str(thing.dtype), hashes]
+
+
+def _hashed(block: np.ndarray) -> np.ndarray:
+    digest = hashlib.sha256(np.ascontiguousarray(block).data).digest()
+    return np.frombuffer(digest, np.uint8).reshape((1,) * (block.ndim - 1) + (-1,))

@@ -17,8 +17,6 @@ from .options import Output, Overwrite, Scene, with_restore_options
 if TYPE_CHECKING:
     from ..batch import Outcome, Recipe, Status
 
-SUMMARY = "svdeblur-summary.csv"
-
 Inputs = Annotated[
     list[Path],
     Argument(help="Image files, or folders of them.", metavar="INPUT", readable=False),
@@ -101,7 +99,7 @@ def run_batch(
     axes = recipe.options.get("axes")
     jobs = batch.plan(inputs, output, axes=axes, exclude=recipe.files, **choices)
     many = len(jobs) > 1 or not names_a_file(output)
-    summary = None if names_a_file(output) else output / SUMMARY
+    summary = None if names_a_file(output) else output / batch.SUMMARY
     pending = list(notes)
     # The outcomes carry the notes that would otherwise come as warnings.
     quiet = warnings.catch_warnings(action="ignore", category=SvdeblurWarning)
@@ -114,9 +112,13 @@ def run_batch(
             if status.outcome:
                 _announce(status.outcome, pending)
 
-        outcomes = batch.run(
-            jobs, recipe, overwrite=overwrite, summary=summary, report=report, resume=many
-        )
+        try:
+            outcomes = batch.run(
+                jobs, recipe, overwrite=overwrite, summary=summary, report=report, resume=many
+            )
+        except KeyboardInterrupt:
+            tell(["Run the same command again to go on."], "Interrupted")
+            raise
     counts = Counter(outcome.state for outcome in outcomes)
     if many:
         tally = ", ".join(f"{count} {state}" for state, count in counts.items())

@@ -17,7 +17,7 @@ _LABELS = {"z": "Z", "slice": "Z", "t": "T", "time": "T", "c": "C", "ch": "C", "
 
 def natural_key(path: Path) -> tuple[list[str | int], str]:
     """Sorts plane2 before plane10."""
-    parts = re.split(r"(\d+)", path.name.casefold())
+    parts = re.split(r"(\d+)", path.stem.casefold())
     return [int(part) if index % 2 else part for index, part in enumerate(parts)], path.name
 
 

@@ -30,9 +30,10 @@ def read(path: Path) -> list[Scene]:
     dpi = dict(zip("XY", info.get("dpi", ()), strict=False))
     sizes = {axis: microns(INCH / dots, "um") if dots else None for axis, dots in dpi.items()}
     scale = known({axis: unless_print(size) for axis, size in sizes.items()})
+    if np.prod(made.get("shape", 0)) == pixels.size:  # Not resized since it was written here.
+        scale = known({axis: microns(made.get("scale", {}).get(axis), "um") for axis in "YX"})
     data = lazy([path], pixels.shape, pixels.dtype, pixels.shape, lambda _: partial(_pixels, path))
-    axes = "YXS"[: pixels.ndim]
-    return [Scene(path, data, axes, made.get("scale", scale), record=made)]
+    return [Scene(path, data, "YXS"[: pixels.ndim], scale, record=made)]
 
 
 def _pixels(path: Path) -> np.ndarray:

@@ -60,12 +60,12 @@ def _parsed(text: str) -> dict[str, Any]:
     text = text.strip("\ufeff \t\r\n\x1a").replace("\xa0", " ")
     if not text:
         raise InputError('It is empty. Give settings such as {"noise": "poisson"}.')
-    text = "\n".join(text.splitlines())
+    text = "\n".join(re.sub(r"^\s*(//|#).*", "", line) for line in text.splitlines())
     # A bare decimal comma is no JSON or TOML. In quotes it reaches the rule for text.
     text = re.sub(rf"([:=] *)({_COMMA_NUMBER})(?= *(?:[,}}#]|$))", r'\1"\2"', text, flags=re.M)
     try:
-        if text.startswith("{"):
-            return json.loads(text, object_pairs_hook=_by_name)
+        if text.lstrip().startswith("{"):
+            return json.loads(re.sub(r",(\s*})$", r"\1", text), object_pairs_hook=_by_name)
         return _by_name(tomllib.loads(text).items())
     except (json.JSONDecodeError, tomllib.TOMLDecodeError) as error:
         place = re.search(r"line (\d+)", str(error))

@@ -11,6 +11,7 @@ import dask.local
 import dask.threaded
 import numpy as np
 from dask.array.core import slices_from_chunks
+from dask.highlevelgraph import HighLevelGraph
 
 from ..backend import threads
 from ..pipeline.tiles import cluster
@@ -68,7 +69,9 @@ def _on_cluster(client: Any, graph: dict[Any, Any], takers: Mapping[Any, Any]) -
     """Blocks come back to be written here, so a lost worker cannot tear the output."""
     from distributed import as_completed
 
-    pending = {future.key: future for future in client.get(graph, list(takers), sync=False)}
+    # The client would hash a plain dict, which a running restoration does not allow.
+    layered = HighLevelGraph.from_collections("blocks", graph)
+    pending = {future.key: future for future in client.get(layered, list(takers), sync=False)}
     try:
         for future in as_completed(pending.values(), loop=client.loop):
             takers[future.key](np.asarray(future.result()))
