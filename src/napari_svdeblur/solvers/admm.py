@@ -46,8 +46,9 @@ def iterate(problem: Problem, start: Array) -> Iterator[Iterate]:
     while True:
         pull = torus.lay(alpha * prior.adjoint(shrink.pull(prior.forward(estimate))), torus.domain)
         if torus.constrained:
-            add_scaled(pull, gamma, constrain.pull(z), out=pull)
-        spectrum = inverse * (blur_adjoint * fft.rfftn(fit.pull(az), grid) + fft.rfftn(pull, grid))
+            add_scaled(pull, gamma, constrain.pull(z.copy()), out=pull)
+        spectrum = blur_adjoint * fft.rfftn(fit.pull(az.copy()), grid) + fft.rfftn(pull, grid)
+        spectrum *= inverse
         az += fft.irfftn(blur * spectrum, grid)
         step = fft.irfftn(spectrum, grid)
         z += step
@@ -65,17 +66,16 @@ class _Split:
         self._d: Array = None
 
     def pull(self, hz: Array) -> Array:
-        """Update u and d from Hz, and return u + d - Hz."""
-        if self._d is None:
-            self._d = namespace(hz).zeros_like(hz)
-        u = self._prox(add_scaled(hz, -1.0, self._d))
-        _moved(self._d, u, hz, out=self._d)
-        return _moved(self._d, u, hz, out=u)
+        """Update u and d from Hz, which is overwritten, and return u + d - Hz."""
+        last = namespace(hz).zeros_like(hz) if self._d is None else self._d
+        s = add_scaled(hz, -1.0, last, out=hz)
+        self._d = add_scaled(self._prox(s), -1.0, s, out=s)
+        return _twice_less(self._d, last, out=last)
 
 
 @pointwise
-def _moved(d: Array, u: Array, hz: Array) -> Array:
-    return d + (u - hz)
+def _twice_less(d: Array, last: Array) -> Array:
+    return d + d - last
 
 
 def _penalties(problem: Problem, torus: Torus) -> tuple[float, float, float]:

@@ -158,10 +158,12 @@ class FilterFlow(Splitting):
             b = periodic_extension(self.data.observed, self.data.valid)
             self.data = type(self.data)(b, namespace(b).ones_like(b), self.data.noise)
         usual, terms = Penalties.of(problem, self.torus), float(self.power.max())
-        self.steps = _steps(problem, usual, 3 * usual.prior * math.sqrt(terms), usual.prior / 4)
+        # D counts as a tight frame, with this α in DᵀD = αI.
+        alpha = float(np.max(problem.regularizer.gain(self.torus.shape))) or 1.0
+        s = 3 * usual.prior * math.sqrt(terms)
+        self.steps = _steps(problem, usual, s, s / (2 * alpha))
         t, s = self.steps.t, self.steps.s_blur
-        gain = self.steps.s_prior * np.max(problem.regularizer.gain(self.torus.shape))
-        self._inverse = like(start, 1 / (1 + t * (s * self.squares + gain)))
+        self._inverse = like(start, 1 / (1 + t * (s * self.squares + self.steps.s_prior * alpha)))
         whole = float(self.data.valid.min()) > 0
         self._beta = self.data.curvature if whole else usual.data
         self._response = like(start, s / (self.power + s / self._beta))
