@@ -20,9 +20,9 @@ MATCH = 3.0  # pixels between a detection and a mark; the marks are 8 or more ap
 def weights():
     """The error of the estimated weight, and how often its interval holds the truth."""
     rows = []
-    for name, scenes in (("centres", problem.centres()), ("corners", problem.corners())):
-        found = []
-        for radius, case in problem.cases(scenes):
+    for scenes in (problem.centres, problem.corners, problem.simulated):
+        name, found = scenes.__name__, []
+        for radius, case in problem.cases(scenes()):
             mix = estimate(case.observed, np.isfinite(case.observed), case.psfs)
             low, high = mix.intervals[0]
             error = abs(mix.weights[0] - case.weight)

@@ -6,6 +6,8 @@ import numpy as np
 import tifffile
 from scipy import signal
 
+from napari_svdeblur.samples.mosaic import mosaic
+
 from .common import data_dir
 
 RADII, WEIGHTS = (7, 15, 31), (0.1, 0.3, 0.5, 0.7)
@@ -49,6 +51,11 @@ def corners():
     for path, frame in frames():
         if min(frame.shape) >= 600:
             yield from ((path, unit(frame[rows, columns])) for rows in ends for columns in ends)
+
+
+def simulated():
+    """Four of the package's simulated mosaics, whose patchy brightness resembles defocus."""
+    return ((None, unit(mosaic((SIDE, SIDE), seed))) for seed in range(4))
 
 
 def candidates(radius):

@@ -30,8 +30,22 @@ class _Ring(NamedTuple):
 
 
 _RINGS = (
-    _Ring(share=0.55, width=0.13, height=(1.0, 0.3), fall=(11, 3), roughness=0.25, grain=0.2),
-    _Ring(share=0.12, width=0.04, height=(2.0, 1.0), fall=(8, 3), roughness=0.7, grain=0.05),
+    _Ring(
+        share=0.5,
+        width=0.13,
+        height=(1.0, 0.3),
+        fall=(11, 3),
+        roughness=0.25,
+        grain=0.2,
+    ),
+    _Ring(
+        share=0.12,
+        width=0.04,
+        height=(2.0, 1.0),
+        fall=(8, 3),
+        roughness=0.7,
+        grain=0.05,
+    ),
 )
 _RING_FREQUENCIES = np.geomspace(0.04, 0.33, 36)  # rows of cones 3 to 25 pixels apart
 _ROLL_OFFS = np.geomspace(0.05, 0.4, 8)
@@ -51,7 +65,8 @@ class Likelihood:
         band, noise = spectrum.band, spectrum.noise
         frequency, samples = spectrum.frequency[:band], spectrum.samples[:band]
         signal = np.maximum(spectrum.power[:band] - noise, noise / np.sqrt(samples))
-        self._observed = _unbiased_log(signal, samples)
+        self._unit = float(signal.mean())
+        self._observed = _unbiased_log(signal / self._unit, samples)
         speckle = special.polygamma(1, samples)
         self._variance = speckle * (1 + noise / signal) ** 2 + 0.02**2
 
@@ -88,7 +103,7 @@ class Likelihood:
         retina = residual[0] - self._error @ self._whiteners[best].T @ whitened[best, :, 0]
         power = np.zeros_like(self._spectrum.power)
         power[: len(retina)] = np.exp(retina) * self._spectrum.gain(weights)[: len(retina)]
-        return power + self._spectrum.noise, float(squares[best, 0]) / len(retina)
+        return self._unit * power + self._spectrum.noise, float(squares[best, 0]) / len(retina)
 
     def _residual(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each mix's log spectrum of the retina given the envelope, and its misfit to that."""
@@ -119,8 +134,8 @@ def _object_priors(
     u = np.log(frequency)
     decay = np.log(np.hypot(frequency, _KNEE))
     # Separate cones have a flat spectrum, and a high coherence; shadows and vessels a steep one.
-    mean = -(2.4 - 2 * coherence) * decay
-    departures = _matern(u, 0.9) * (0.2**2 + _outer(0.4 * _coarse(frequency)))
+    slope = 2.4 - 2 * coherence
+    departures = _matern(u, 0.9) * (0.2**2 + _outer(0.3 * _coarse(frequency)))
     covariance = _ANY_LEVEL + _outer(0.6 * decay) + departures
     for ring in _RINGS:
         rough = _matern(u, ring.grain)
@@ -129,10 +144,11 @@ def _object_priors(
             sizes, deviations = np.transpose([ring.height, (0.2, 0.15), ring.fall])
             local = rough * _outer(ring.roughness * special.expit((x + 0.2) / 0.08))
             spread = shapes.T * deviations**2 @ shapes + local
-            yield ring.share / len(_RING_FREQUENCIES), mean + sizes @ shapes, covariance + spread
+            mean = sizes @ shapes - slope * decay
+            yield ring.share / len(_RING_FREQUENCIES), mean, covariance + spread
     share = (1 - sum(ring.share for ring in _RINGS)) / len(_ROLL_OFFS)
     for fall in _ramp(u - np.log(_ROLL_OFFS)[:, None], 0.2):
-        yield share, mean - 5 * fall, covariance + _outer(3 * fall)
+        yield share, -slope * decay - 5 * fall, covariance + _outer(3 * fall)
 
 
 def _transfer_prior(frequency: np.ndarray, coherence: float) -> tuple[np.ndarray, np.ndarray]:
@@ -144,15 +160,17 @@ def _transfer_prior(frequency: np.ndarray, coherence: float) -> tuple[np.ndarray
     """
     u = np.log(frequency)
     doubt = (1 - coherence) / coherence
-    curve = (frequency / frequency.max(initial=0)) ** 2
-    departures = _matern(u, 0.7) * (0.1**2 + _outer(0.25 * _coarse(frequency)))
-    free = _outer(0.3 * (u - np.log(_KNEE))) + departures
-    return 0.2 * curve, _ANY_LEVEL + _outer(0.5 * curve) + doubt**2 * free
+    # The envelope of a band of detail loses power towards the band's own width.
+    x = frequency / frequency.max(initial=0)
+    free = _outer(0.3 * (u - np.log(_KNEE))) + 0.1**2 * _matern(u, 0.7)
+    # Shadows scale the light between the cones too, and so have another ratio.
+    shading = _matern(u, 1.0) * _outer(0.6 * _coarse(frequency))
+    return 0.5 * x + 0.2 * x**2, _ANY_LEVEL + _outer(0.5 * x**2) + doubt**2 * free + shading
 
 
 def _coarse(frequency: np.ndarray) -> np.ndarray:
     """One at the scale of the illumination and the large vessels, zero at finer ones."""
-    return 1 / (1 + (frequency / 0.01) ** 2)
+    return 1 / (1 + (frequency / _KNEE) ** 2)
 
 
 def _matern(u: np.ndarray, length: float) -> np.ndarray:

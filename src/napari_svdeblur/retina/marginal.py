@@ -12,7 +12,11 @@ from .spectrum import SMALLEST_SIDE, measurable, measure
 LEVELS = [0.05, 0.5, 0.95]
 _MARGIN = 0.01  # the error of the window's correction, which no amount of data removes
 _VAGUE = 0.55  # an interval that keeps this share of its prior width decides nothing
-_POOR_FIT = 4
+_POOR_FIT = 4  # times the mean square misfit of a retina
+_NO_FIT = (
+    "The image's spectrum is not that of a retina under these candidate PSFs, so it cannot tell "
+    "their weights. Check the candidates and the pixel size."
+)
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,9 @@ def estimate(frame: np.ndarray, valid: np.ndarray, psfs: np.ndarray) -> Mix:
     intervals = np.clip(np.column_stack([low - margin, high + margin]), 0, 1)
     fitted, misfit = likelihood.fitted(weights)
     fit = SpectrumFit(spectrum.frequency, spectrum.power, fitted)
-    return Mix(weights, intervals, fit, _doubts(intervals, misfit))
+    if misfit > _POOR_FIT:
+        return Mix(weights, undecided(count).intervals, fit, (_NO_FIT,))
+    return Mix(weights, intervals, fit, _doubts(intervals))
 
 
 def undecided(count: int, regions: tuple[int, int] | None = None) -> Mix:
@@ -72,19 +78,13 @@ def _unknown(count: int, reason: str, fit: SpectrumFit | None = None) -> Mix:
     return replace(undecided(count), spectrum=fit, notes=(note,))
 
 
-def _doubts(intervals: np.ndarray, misfit: float) -> tuple[str, ...]:
-    notes = []
+def _doubts(intervals: np.ndarray) -> tuple[str, ...]:
     widths = np.ptp(intervals, axis=1)
-    if widths.max() > _VAGUE * np.ptp(_prior_interval(len(intervals))):
-        widest = int(np.argmax(widths.round(6)))
-        low, high = intervals[widest]
-        notes.append(
-            f"The image cannot tell the candidate PSFs apart: the weight of number {widest + 1} "
-            f"may be anywhere from {low:.2f} to {high:.2f}. The restored contrast is as uncertain."
-        )
-    if misfit > _POOR_FIT:
-        notes.append(
-            "No mix of these candidate PSFs on a retina fits the image's spectrum, so the weights "
-            "and their intervals are doubtful. Check the candidates and the pixel size."
-        )
-    return tuple(notes)
+    if widths.max() <= _VAGUE * np.ptp(_prior_interval(len(intervals))):
+        return ()
+    widest = int(np.argmax(widths.round(6)))
+    low, high = intervals[widest]
+    return (
+        f"The image cannot tell the candidate PSFs apart: the weight of number {widest + 1} "
+        f"may be anywhere from {low:.2f} to {high:.2f}. The restored contrast is as uncertain.",
+    )

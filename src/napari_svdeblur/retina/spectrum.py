@@ -12,6 +12,7 @@ RING_GROWTH = 0.025  # a ring is one sample wide, or this share of its radius
 SMALLEST_SIDE = 32
 LARGEST_SIDE = 2048  # more adds time, and little else
 NOISE_BAND = 0.4  # beyond this frequency a well-sampled frame holds only noise
+ILLUMINATION_RINGS = 5
 FIRST_RING = 1.5  # in samples; uneven illumination rules the ones below
 
 
@@ -69,10 +70,7 @@ def measure(frame: np.ndarray, valid: np.ndarray, psfs: np.ndarray) -> Spectrum:
     for i, j in combinations_with_replacement(range(len(psfs)), 2):
         pair = signal.fftconvolve(psfs[i], psfs[j, ::-1, ::-1])
         cross[i, j] = cross[j, i] = rings.of_lags(pair * lags)
-    # Power that no candidate could have passed is noise, whatever its colour.
-    passed = np.einsum("iir->ir", cross).max(axis=0) > 1e-5
-    clear = passed & (power > noise * (1.3 + 4 / np.sqrt(rings.samples)))
-    band = int(np.flatnonzero(clear)[-1]) + 1 if clear.sum() >= 8 else 0
+    band = _band(power, noise, rings.samples, np.einsum("iir->ir", cross).max(axis=0))
     envelope, coherence = np.empty(0), 0.0
     if band:
         edge = rings.frequency[band - 1]
@@ -82,6 +80,15 @@ def measure(frame: np.ndarray, valid: np.ndarray, psfs: np.ndarray) -> Spectrum:
         shared = rings.power(transform, contrast)[low] ** 2 / (envelope * power[low])
         coherence = float(np.average(shared, weights=rings.samples[low])) if low.any() else 0.0
     return Spectrum(rings.frequency, power, rings.samples, noise, band, cross, envelope, coherence)
+
+
+def _band(power: np.ndarray, noise: float, samples: np.ndarray, gain: np.ndarray) -> int:
+    """How many rings reach to the last one with signal; none if the frame is featureless."""
+    # Power that no candidate could have passed is noise, whatever its colour.
+    clear = (gain > 1e-5) & (power > noise * (1.3 + 4 / np.sqrt(samples)))
+    # Smooth illumination fills the first rings by itself, and its rounding adds a little.
+    detail = (clear & (power > 3 * noise))[ILLUMINATION_RINGS:]
+    return int(np.flatnonzero(clear)[-1]) + 1 if np.count_nonzero(detail) >= 3 else 0
 
 
 class _Rings:
@@ -104,7 +111,8 @@ class _Rings:
         self._used = (ring >= 0) & (ring < len(edges) - 1) & ((fx > 0) | (fy > 0))
         self._ring = ring[self._used]
         self._count = np.bincount(self._ring)
-        self._gradient = self._mean(4 * np.sin(np.pi * fy) ** 2 + 4 * np.sin(np.pi * fx) ** 2)
+        self._response = 4 * np.sin(np.pi * fy) ** 2 + 4 * np.sin(np.pi * fx) ** 2
+        self._gradient = self._mean(self._response)
         self.frequency = self._mean(radius)
         self.samples = self._count / (radius.shape[0] * self._shape[1] * np.sum(self._window**4))
 
@@ -128,7 +136,7 @@ class _Rings:
             (np.arange(n) - n // 2) % m for n, m in zip(correlation.shape, self._shape, strict=True)
         ]
         np.add.at(folded, np.ix_(*places), correlation)
-        return self._mean(fft.rfft2(folded).real)
+        return self._mean(fft.rfft2(folded).real * self._response) / self._gradient
 
 
 def _middle(valid: np.ndarray) -> tuple[slice, ...]:

@@ -18,7 +18,13 @@ def cones() -> Sample:
 
     Its PSF is a mix of `retina_psfs(wavelength=0.85, pupil_diameter=6, pixel_size=0.8)`.
     """
-    frame, _, truth = blurred_mosaic()
+    psf = np.tensordot([0.3, 0.7], retina_psfs(**OPTICS), 1)
+    margin = len(psf) // 2
+    scene = 1000 * mosaic((320 + 2 * margin,) * 2)
+    blurred = signal.fftconvolve(scene, psf, "valid")
+    noise = np.random.default_rng(1).normal(0, 0.01 * blurred.mean(), blurred.shape)
+    frame = (blurred + noise).astype(np.float32)
+    truth = scene[margin:-margin, margin:-margin].astype(np.float32)
     scale = dict.fromkeys("YX", OPTICS["pixel_size"])
     return Sample("Cone mosaic", Image(frame, "YX", scale), truth=truth)
 
@@ -36,19 +42,6 @@ def mosaic(shape: tuple[int, int], seed: int = 0) -> np.ndarray:
     shadow = 1 - 0.6 * np.exp(-0.5 * (across / 8) ** 2)
     scene = (cones / cones.mean() + 0.3) * np.exp(0.15 * patches / patches.std()) * shadow
     return scene / scene.max()
-
-
-def blurred_mosaic(
-    size: int = 320, weight: float = 0.3, seed: int = 0
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A noisy frame with the share `weight` of its light in focus, its candidates and truth."""
-    psfs = retina_psfs(**OPTICS)
-    margin = psfs.shape[-1] // 2
-    scene = 1000 * mosaic((size + 2 * margin,) * 2, seed)
-    blurred = signal.fftconvolve(scene, weight * psfs[0] + (1 - weight) * psfs[1], "valid")
-    noise = np.random.default_rng(seed + 1).normal(0, 0.01 * blurred.mean(), blurred.shape)
-    truth = scene[margin:-margin, margin:-margin]
-    return (blurred + noise).astype(np.float32), psfs, truth.astype(np.float32)
 
 
 def _packed(shape: tuple[int, int], rng: np.random.Generator) -> np.ndarray:

@@ -60,11 +60,9 @@ def restore_retina(
 
     Examples
     --------
-    >>> from napari_svdeblur.samples.mosaic import blurred_mosaic
-    >>> image, psfs, _ = blurred_mosaic(weight=0.3)
-    >>> low, high = restore_retina(image, psfs).psf_intervals[0]
-    >>> bool(low < 0.3 < high)
-    True
+    >>> psfs = sv.retina_psfs(wavelength=0.85, pupil_diameter=6, pixel_size=0.8)
+    >>> restore_retina(sv.samples.cones().image, psfs).psf_weights.round(1)
+    array([0.3, 0.7])
     """
     result = run(image, psfs, method, regions=regions, mask=mask, callback=callback, **options)
     warn(result.notes)
