@@ -111,7 +111,7 @@ def test_psf_layers_fill_the_field_row_by_row(widget, build):
 
 
 @pytest.mark.parametrize("kind", ["labels", "shapes"])
-def test_regions_lie_where_they_were_drawn(widget, build, kind):
+def test_regions_lie_where_they_were_drawn(widget, build, kind, qtbot):
     viewer = widget.viewer
     viewer.add_image(np.zeros((40, 60)), scale=(2, 2), translate=(10, 0))
     assert "no regions" in build("Regions")
@@ -119,6 +119,7 @@ def test_regions_lie_where_they_were_drawn(widget, build, kind):
         viewer.add_labels(np.zeros((90, 120), int)).data_setitem(tuple(np.mgrid[30:60, :40]), 1)
     else:
         viewer.add_shapes().add_rectangles([[30, 0], [60, 40]])
+    qtbot.waitUntil(lambda: 1 in widget.sources["Regions"].regions)
     widget.sources["Regions"].regions[1].kind.value = "Disk"
     blur = build("Regions", feather=0)
     assert blur.psf_at((17, 10)).max() == pytest.approx(sv.psf.disk(2).max())

@@ -72,6 +72,7 @@ def test_camera_shake_passes_unchanged(data_dir):
         (lambda k, rng: np.roll(k, (7, -6), (0, 1)), "off centre"),
         (lambda k, rng: np.roll(k, 2, 1), "off centre"),
         (lambda k, rng: k + 0.001, "background"),
+        (lambda k, rng: resized(k, (11, 13)) + 0.002, "background"),
         (lambda k, rng: k - 0.001, "background"),
         (lambda k, rng: rng.poisson(k * 1e5 + 100).astype(">u2"), "background"),
         (lambda k, rng: k + rng.normal(0, 3e-4, k.shape), "negative"),
@@ -84,6 +85,14 @@ def test_a_spoilt_psf_is_mended_with_a_note(rng, spoil, told):
     assert told in notes[0]
     assert error(kernel) < 0.05
     assert abs(centroid(kernel)).max() < 0.1
+
+
+@pytest.mark.parametrize("make", [sv.psf.widefield, sv.psf.confocal])
+@pytest.mark.parametrize("shape", [(9, 11, 11), (32, 32, 32), (21, 15, 25)])
+def test_haze_is_not_taken_for_background(make, shape):
+    psf = make(1.2, 0.52, (0.2, 0.1, 0.1), shape, sample_index=1.4, depth=3)
+    for laid_out in (psf, np.fft.ifftshift(psf)):
+        np.testing.assert_allclose(screen(laid_out)[0], psf)
 
 
 def test_a_point_in_the_corner_is_centred():

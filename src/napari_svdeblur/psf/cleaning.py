@@ -36,7 +36,7 @@ def flat_background(psf: np.ndarray) -> tuple[float, float] | None:
     if min(plane.shape) < 5:
         return None
     distance = _distance_from(y, x, plane.shape)
-    inner, middle, outer = np.percentile(distance, [55, 70, 80])
+    inner, middle, outer, last = np.percentile(distance, [55, 70, 80, 95])
     far, nearer = distance >= outer, (distance >= inner) & (distance <= middle)
     if not nearer.any():
         return None
@@ -45,7 +45,11 @@ def flat_background(psf: np.ndarray) -> tuple[float, float] | None:
     floor, noise = float(dark.mean()), float(dark.std())
     slope = abs(inliers(plane[nearer], step).mean() - floor)
     height = smooth.max() - floor
-    if slope > 0.3 * abs(floor) or height <= 10 * max(slope, inliers(smooth[far]).std()):
+    # In a tight crop the wings reach halfway out, and only the corners show the floor.
+    tight = floor > 0.01 * height and abs(plane[distance >= last].mean() - floor) < 0.1 * floor
+    if slope > 0.3 * abs(floor) and not tight:
+        return None
+    if height <= 10 * max(slope, inliers(smooth[far]).std()):
         return None
     if plane.size < 100 and noise > 0.01 * height:
         return None

@@ -1,6 +1,7 @@
 """Models from beads, and the layer in which the user overrules their verdicts."""
 
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -84,14 +85,15 @@ class Beads(Source):
                 "There is no image of beads. Open one, or try File > Open Sample > SV Deblur."
             )
         others = [layer for layer in self.others.value if layer is not target.layer]
-        images = [target.image, *(to_image(layer, target.axes)[0] for layer in others)]
+        voxel = target.voxel_size(3 if target.is_stack else 2) or ()
+        first = replace(target.image, scale=dict(zip("XYZ", reversed(voxel), strict=False)))
+        images = [first, *(to_image(layer, target.axes)[0] for layer in others)]
         given = ([id(image.data) for image in images], target.image.axes, self.channel.value)
         if given != self._input:
             self.overruled, self._input = {}, given
         options = {
             "grid": self.grid.value or "auto",
             "bead_diameter": self.diameter.value / 1000,
-            "voxel_size": target.voxel_size(3 if target.is_stack else 2),
             "channel": None if self.channel.value < 0 else self.channel.value,
             "keep": [row for row, kept in self.overruled.items() if kept],
             "reject": [row for row, kept in self.overruled.items() if not kept],

@@ -6,6 +6,7 @@ import numpy as np
 from magicgui.widgets import Container
 from napari import layers
 from qtpy.compat import isalive
+from qtpy.QtCore import QTimer
 from scipy import ndimage
 
 from ...blur import Blur, Convolution, RegionBlur
@@ -15,7 +16,7 @@ from ..choosers import BlurChoice, Chooser, lasting_layers
 from ..layers import pixels
 from ..runner import Task
 from .psf_layers import kernels, psf_choice
-from .source import Job, Source, Target, number
+from .source import Job, Source, Target, align, number
 
 MAX_REGIONS = 12
 QUICK = 2**25  # pixels of a Labels layer that can be searched after each stroke
@@ -101,13 +102,16 @@ class Regions(Source):
     def _watch(self) -> None:
         """Keep a row for each region of the chosen layer, while the user draws."""
         for event in _edits(self._watched):
-            event.disconnect(self._list_regions)
+            event.disconnect(self._edited)
         self._watched = self.drawn.value
         for event in _edits(self._watched):
-            event.connect(self._list_regions)
+            event.connect(self._edited)
         self._list_regions()
 
-    def _list_regions(self, *_: Any) -> None:
+    def _edited(self, _: Any) -> None:
+        QTimer.singleShot(0, self._list_regions)  # Labels can report a stroke before it is drawn.
+
+    def _list_regions(self) -> None:
         layer = self._watched
         if not isalive(self.native):
             return
@@ -130,6 +134,7 @@ class Regions(Source):
             label, size = (f"Region {new}", 2.0) if new else ("Elsewhere", 0.0)
             self.regions[new] = _Region(self.viewer, label, size)
             self.append(self.regions[new])
+        align(self)
 
 
 def _drawings(viewer: Any) -> list[Any]:

@@ -1,13 +1,14 @@
 """What the sources of a model share."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from magicgui.widgets import Container, FloatSpinBox, Select, Widget
+from magicgui.widgets import CheckBox, Container, FloatSpinBox, Select, Widget
 from napari import layers
 from qtpy.compat import isalive
+from qtpy.QtWidgets import QLabel
 
 from ...blur import Blur
 from ...errors import InputError
@@ -74,6 +75,14 @@ class _WholeBox(FloatSpinBox):
 
     def get_value(self) -> int:
         return round(super().get_value())
+
+
+def align(controls: Iterable[Widget]) -> None:
+    """Give the controls' labels one width. Each form would otherwise choose its own."""
+    for control in controls:
+        if not isinstance(control, CheckBox):
+            label = control.native.parentWidget().findChild(QLabel)
+            label.setMinimumWidth(15 * label.fontMetrics().averageCharWidth())
 
 
 def number(

@@ -1,6 +1,7 @@
 """Make a blur model, see it, and hand it to Restore."""
 
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +25,7 @@ from .optics import Optics
 from .pictures import Pictures, as_layers, draw, place_of
 from .psf_layers import PSFLayers
 from .regions import Regions
-from .source import Job, Source, Target, number
+from .source import Job, Source, Target, align, number
 
 SOURCES: list[type[Source]] = [Beads, Optics, PSFLayers, Regions, Gaussian, Rotation]
 _MODELS = [file_kind("Blur models", [".npz"])]
@@ -54,6 +55,7 @@ class BlurModelWidget(Panel):
             row(self.open_button, self.save_button),
             Fold("Advanced", "The model's name and the image's axes.", form(self.title, self.axes)),
         )
+        align([self.source, self.image, self.pixel, self.z_step, *chain(*self.sources.values())])
         self.runner.locked = [self.build_button, self._review]
         self.source.changed.connect(self._show_source)
         self.image.changed.connect(self._follow_image)
