@@ -158,7 +158,9 @@ def test_a_real_line_grid(viewer, widget, finish, data_dir):
     assert "NaN" in finish(widget)
     assert len(viewer.layers) == 2
 
-    widget.blur.use_file(folder / "Bead_Image1_crop.tif")
+    (beads,) = viewer.open(folder / "Bead_Image1_crop.tif")
+    assert widget.image.value is grid
+    widget.blur.use_layer(beads)
     widget.advanced.settings.fill({"weight": 0.05, "max_iter": 15})
     widget.restore()
     finish(widget)

@@ -11,7 +11,7 @@ from qtpy.QtCore import QEvent, Qt
 from qtpy.QtWidgets import QAbstractButton, QApplication, QComboBox, QLabel, QLineEdit
 
 import napari_svdeblur as sv
-from napari_svdeblur.gui import restoring
+from napari_svdeblur.gui import layers, restoring
 from napari_svdeblur.gui.restore import RestoreWidget
 from napari_svdeblur.gui.store import models
 from napari_svdeblur.pipeline import runner
@@ -86,6 +86,7 @@ def test_a_large_result_opens_lazily_and_leaves_no_files(
 ):
     monkeypatch.setattr(restoring, "LARGE_BYTES", 1000)
     monkeypatch.setattr(restoring, "_REDRAW_SECONDS", 0)
+    monkeypatch.setattr(layers, "_LARGEST_VIEW", 50)
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     stack, options = blurred((2, 40, 90)), {**QUICK, "tile": 48}
     viewer.add_image(stack)
@@ -93,9 +94,9 @@ def test_a_large_result_opens_lazily_and_leaves_no_files(
     widget.restore()
     finish(widget)
     assert len(viewer.layers) == 2
-    assert isinstance(viewer.layers[-1].data, da.Array)
+    assert [type(level) for level in viewer.layers[-1].data] == [da.Array] * 2
     expected = sv.restore(stack, LOPSIDED, **options).image
-    np.testing.assert_allclose(viewer.layers[-1].data, expected, atol=1e-3)
+    np.testing.assert_allclose(viewer.layers[-1].data[0], expected, atol=1e-3)
     assert list(tmp_path.glob("svdeblur-*"))
     viewer.layers.clear()
     QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)

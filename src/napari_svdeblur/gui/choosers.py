@@ -51,6 +51,9 @@ class Chooser(ComboBox):
             finally:
                 self._resetting = False
 
+    def keep_choice(self) -> None:
+        self._chosen = True
+
     def forget_choice(self) -> None:
         self._chosen = False
         self.reset_choices()
@@ -60,12 +63,22 @@ class Chooser(ComboBox):
 
 
 class LayerChooser(Chooser):
-    """The viewer's layers of one kind. With `nothing`, an entry of that name stands for none."""
+    """The viewer's layers of one kind. With `nothing`, an entry of that name stands for none.
+
+    A layer with one of the `unlikely` words in its name is the last to be guessed.
+    """
 
     def __init__(
-        self, viewer: Any, label: str, tooltip: str, kind: type = layers.Image, nothing: str = ""
+        self,
+        viewer: Any,
+        label: str,
+        tooltip: str,
+        kind: type = layers.Image,
+        nothing: str = "",
+        unlikely: Sequence[str] = ("psf",),
     ) -> None:
         self._viewer, self._kind, self._nothing = viewer, kind, nothing
+        self._unlikely = unlikely
         super().__init__(label, tooltip, self._layer_entries, self._likeliest_layer)
         viewer.layers.events.inserted.connect(self._follow_sample)
 
@@ -84,7 +97,12 @@ class LayerChooser(Chooser):
         def rank(layer: layers.Layer) -> tuple[Any, ...]:
             sample = bool(layer.source.sample or facts(layer).get("blur"))
             size = 0 if sample else math.prod(pixels(layer).shape)
-            return not facts(layer).get("settings"), not _named_psf(layer), sample, size
+            return (
+                not facts(layer).get("settings"),
+                not _named(layer, *self._unlikely),
+                sample,
+                size,
+            )
 
         newest_first = reversed(lasting_layers(self._viewer, self._kind))
         return None if self._nothing else max(newest_first, key=rank)
@@ -190,7 +208,9 @@ class BlurChooser(Container):
         samples = [x for x in lasting_layers(self._viewer) if "blur" in facts(x)]
         if own := [x for x in samples if x is image or self._image is None]:
             return _Entry("sample", own[-1])
-        if named := [x for x in self._possible_psfs() if _named_psf(x) and x not in samples]:
+        if named := [
+            x for x in self._possible_psfs() if _named(x, "psf", "kernel") and x not in samples
+        ]:
             return _Entry("layer", named[-1])
         return _Entry("model", list(models)[-1]) if models else None
 
@@ -210,7 +230,7 @@ class BlurChooser(Container):
     def _use(self, entry: _Entry) -> None:
         self.list.reset_choices()
         self.list.value = entry
-        self.list.changed.emit(entry)
+        self.list.keep_choice()
 
     def _ask(self) -> None:
         kinds = [file_kind("Blur models and images", (".npz", *IMAGE_SUFFIXES)), "All files (*)"]
@@ -218,8 +238,8 @@ class BlurChooser(Container):
             self.use_file(path)
 
 
-def _named_psf(layer: layers.Layer) -> bool:
-    return "psf" in layer.name.lower()
+def _named(layer: layers.Layer, *words: str) -> bool:
+    return any(word in layer.name.lower() for word in words)
 
 
 def psf_image(layer: layers.Image) -> Image:

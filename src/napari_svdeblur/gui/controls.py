@@ -4,10 +4,11 @@ import html
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 from magicgui.widgets import Container, Label, LineEdit, PushButton, Widget, show_file_dialog
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QComboBox, QSizePolicy
+from qtpy.QtCore import QEvent, QObject, Qt
+from qtpy.QtWidgets import QComboBox, QLabel, QSizePolicy, QWidget
 
 
 def tip(text: str) -> str:
@@ -17,7 +18,7 @@ def tip(text: str) -> str:
 
 def plain(text: str) -> str:
     """Text for a notification, which Qt takes for HTML if its first line looks like that."""
-    return f"SV Deblur:\n{text}" if "<" in text or "&" in text else text
+    return f"Expand to read this message.\n{text}" if "<" in text or "&" in text else text
 
 
 def button(text: str, tooltip: str, action: Callable[[], object]) -> PushButton:
@@ -35,10 +36,27 @@ def row(*widgets: Widget, label: str = "") -> Container:
 
 def form(*widgets: Widget, labels: bool = True) -> Container:
     """Controls one above the other, each beside its label."""
-    made = Container(labels=labels)
-    made.extend(widgets)  # Unlike the constructor, this lines the labels up.
+    made = Container(widgets=widgets, labels=labels)
     made.margins = (0, 0, 0, 0)
+    if labels:
+        made.native.installEventFilter(_LineUp(made.native))
     return made
+
+
+class _LineUp(QObject):
+    """Gives a form's labels one width. magicgui measures them before napari sets their font."""
+
+    def eventFilter(self, watched: Any, event: Any) -> bool:
+        if event.type() in (QEvent.Type.Show, QEvent.Type.LayoutRequest):
+            direct = Qt.FindChildOption.FindDirectChildrenOnly
+            rows = watched.findChildren(QWidget, options=direct)
+            labels = [
+                label for row in rows for label in row.findChildren(QLabel, options=direct)[:1]
+            ]
+            widest = max((label.sizeHint().width() for label in labels), default=0)
+            for label in labels:
+                label.setMinimumWidth(widest)
+        return False
 
 
 def shrinkable(combo: QComboBox) -> None:

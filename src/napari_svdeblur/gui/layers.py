@@ -58,9 +58,9 @@ def to_image(layer: layers.Image, axes: str | None = None) -> tuple[Image, list[
             "Advanced."
         )
     sizes = zip(names, np.abs(layer.scale), layer.units, strict=False)
-    scale = known({axis: microns(size, unit) for axis, size, unit in sizes})
-    scale = scale or noted.get("pixel_size") or (on_file.scale if on_file else {})
-    scale = {axis: size for axis, size in scale.items() if axis in names and axis in "ZYX"}
+    own = known({axis: microns(size, unit) for axis, size, unit in sizes})
+    found = own or noted.get("pixel_size") or (on_file.scale if on_file else {})
+    scale = {axis: size for axis, size in found.items() if axis in names and axis in "ZYX"}
     channels = noted.get("channel_names") or (on_file.channel_names if on_file else ())
     fits = "C" in names and len(channels) == shape[names.index("C")]
     return Image(data, names, scale, channels if fits else (), noted.get("settings")), notes

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, Container, LineEdit, Widget
+from magicgui.widgets.bases import ValueWidget
 
 from ..errors import InputError
 from ..io.settings import checked_options
@@ -29,7 +30,7 @@ class OptionsForm(Container):
     def __init__(self, without: Collection[str] = (), before: Sequence[Widget] = ()) -> None:
         names = [n for n in Settings.model_fields if n not in (*without, "solver_options")]
         self.controls = {name: _control(name) for name in names}
-        self.solver_controls: dict[str, Widget] = {}
+        self.solver_controls: dict[str, ValueWidget] = {}
         self._form = form(*before, *self.controls.values())
         super().__init__(widgets=[self._form], labels=False)
         self.margins = (0, 0, 0, 0)
@@ -79,7 +80,7 @@ class OptionsForm(Container):
             self._form.insert(self._form.index(self.controls["solver"]) + number, box)
 
 
-def _control(name: str) -> Widget:
+def _control(name: str) -> ValueWidget:
     field, label = Settings.model_fields[name], _LABELS.get(name, _label(name))
     if names := choices(name):
         summaries = [f"{key}: {it.summary}" for key, it in _REGISTRIES.get(name, {}).items()]
@@ -91,7 +92,7 @@ def _control(name: str) -> Widget:
     return _text_box(label, f"{field.description}\nType {extra['takes']}.", field.default or "auto")
 
 
-def _solver_control(name: str, option: Any) -> Widget:
+def _solver_control(name: str, option: Any) -> ValueWidget:
     label = f"  {_label(name)}"
     if isinstance(option.default, bool):
         return CheckBox(value=option.default, text=_label(name), tooltip=tip(option.summary))

@@ -33,7 +33,12 @@ class RestoreWidget(Panel):
         #: The newest result, and the files that it was made from.
         self._result: layers.Image | None = None
         self._inputs: list[Path] = []
-        self.image = LayerChooser(self.viewer, "Image", "The blurred image. It is not changed.")
+        self.image = LayerChooser(
+            self.viewer,
+            "Image",
+            "The blurred image. It is not changed.",
+            unlikely=("psf", "kernel", "bead"),
+        )
         self.blur = BlurChooser(self.viewer, self.image)
         self.facts = Text()
         self.restore_button = button(
@@ -122,6 +127,7 @@ class RestoreWidget(Panel):
         return layer, make_request(layer, self.blur.choice(), self.advanced.valid_pixels(), options)
 
     def _start(self, work: Callable[[Task], Restored], done: Any, **others: Any) -> None:
+        self.image.keep_choice()
         self.runner.start(work, done, layers=[self.image.value], **others)
 
     def _add_result(self, layer: layers.Image, request: Request, restored: Restored) -> str:

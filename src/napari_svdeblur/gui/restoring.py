@@ -66,6 +66,7 @@ def restore_region(request: Request, region: tuple[slice, ...], task: Task) -> R
 
 
 def _blur(request: Request, task: Task) -> Any:
+    task.report(None, "Preparing the blur")
     blur, notes = request.blur.load()
     task.notes += [*request.notes, *notes]
     return blur
@@ -85,7 +86,7 @@ def _on_disk(request: Request, blur: Any, task: Task) -> tuple[Result, da.Array,
     # A callback cannot go to a cluster's workers; there, progress is counted in tiles.
     callback = None if cluster() else Watcher(task)
     result = restore(image, blur, mask=request.mask, callback=callback, **request.options)
-    lazy, taken = result.image, []
+    lazy, taken = result.image, list[np.ndarray]()
     lengths = zip(result.axes, lazy.chunksize, strict=True)
     chunks = tuple(length if axis in "YX" else 1 for axis, length in lengths)
 

@@ -219,8 +219,7 @@ class Runner(Container):
         return parent is not None
 
     def _closings(self) -> list[Any]:
-        application = QCoreApplication.instance()
-        assert application
+        application: Any = QCoreApplication.instance()
         return [self.native.destroyed, application.aboutToQuit]
 
     def _show_progress(self, task: Task) -> None:
