@@ -100,7 +100,7 @@ def _errors(image, case):
 def drift():
     """The weight that the joint methods reach if left to run. The truth is 0.3."""
     scene = next(scene for path, scene in problem.centres() if path.name.startswith("CS_"))
-    case, counts = problem.case(scene, 15, 0.3, np.random.default_rng(0)), (1, 5, 20, 60)
+    case, counts = problem.case(scene, 15, 0.3, np.random.default_rng(0)), (1, 10, 40)
     rows = []
     for method in ("admm-lap", "admm-bcd"):
         for start in ("flat", "random"):
@@ -161,8 +161,9 @@ def real():
         ]
         iio.imwrite(output_path(f"retina-{path.stem}.png"), np.hstack(both).astype(np.uint8))
         low, high = result.psf_intervals[0]
-        rows.append([path.stem[:34], f"{result.psf_weights[0]:.2f}", f"{low:.2f} to {high:.2f}"])
-    print_table("Real frames", ["Frame", "In focus", "90% interval"], rows)
+        found = f"{result.psf_weights[0]:.2f}", f"{low:.2f} to {high:.2f}"
+        rows.append([path.stem[:34], *found, " ".join(result.notes)])
+    print_table("Real frames", ["Frame", "In focus", "90% interval", "Notes"], rows)
 
 
 PARTS = {part.__name__: part for part in (weights, quality, speed, paper, drift, cones, real)}

@@ -38,6 +38,12 @@ def test_the_default_family_sharpens(rng):
     assert error(sv.restore_retina(frame).image, truth) < 0.8 * error(frame, truth)
 
 
+def test_cones_that_barely_show_come_with_a_warning(rng):
+    frame, _ = observe([0.8, 0.2], rng)
+    with pytest.warns(sv.SvdeblurWarning, match="may be noise"):
+        sv.restore_retina(frame + rng.normal(0, 3 * frame.std(), frame.shape), PSFS, **QUICK)
+
+
 @pytest.mark.parametrize("method", ADMM)
 def test_the_joint_methods_stop_by_themselves_and_sharpen(method, rng):
     frame, truth = observe([0.3, 0.7], rng, (80, 96))

@@ -77,7 +77,7 @@ class RetinaWidget(Panel):
         self.advanced = Advanced(self.viewer, self.runner, self.method)
         self.runner.locked = [self.restore_button, self._saving]
         opener = button("File…", "Open an image with its axes and pixel size.", self._ask_image)
-        figure = Container(labels=False)
+        figure: Container = Container(labels=False)
         figure.margins = (0, 0, 0, 0)
         figure.native.layout().addWidget(self.plot)
         self.arrange(
@@ -164,8 +164,11 @@ class RetinaWidget(Panel):
         assert self._layer
         point = [*self._layer.world_to_data(self.viewer.dims.point), 0]  # Colour has no slider.
         axes = zip(self._result.axes, point, self._result.image.shape, strict=False)
-        places = [(round(at), length) for axis, at, length in axes if axis not in "YX"]
-        return int(np.ravel_multi_index(*zip(*places, strict=True), mode="clip")) if places else 0
+        number = 0
+        for axis, at, length in axes:
+            if axis not in "YX":
+                number = number * length + min(max(round(at), 0), length - 1)
+        return number
 
     def _show_frame(self, *_: Any) -> None:
         if not isalive(self.native):

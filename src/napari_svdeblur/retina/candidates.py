@@ -85,15 +85,16 @@ def retina_psfs(
 
 
 def default_psfs(frame: np.ndarray, valid: np.ndarray) -> np.ndarray:
-    """The default family of a flood camera whose cut-off lies a little past the frame's detail.
+    """The default family of a flood camera whose cut-off lies well past the frame's detail.
 
-    A cut-off that is set too high only sharpens less; one set too low would amplify noise.
+    Detail sinks into the noise long before the cut-off. One that is set too high only sharpens
+    less, but one set too low turns noise into spots.
     """
     cutoff = _CUTOFFS[1]
     if measurable(valid):
         spectrum = measure(frame, valid, np.ones((1, 1, 1)))
         if spectrum.band:
-            cutoff = float(np.clip(1.25 * spectrum.frequency[spectrum.band - 1], *_CUTOFFS))
+            cutoff = float(np.clip(1.75 * spectrum.frequency[spectrum.band - 1], *_CUTOFFS))
     eye = Microscope.checked(na=0.2, wavelength=0.8)  # only their ratio to the pixel matters
     return _family(eye, cutoff * eye.wavelength / (2 * eye.na), DEFAULT_DEFOCUS, {})
 

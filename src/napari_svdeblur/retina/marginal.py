@@ -12,6 +12,7 @@ from .spectrum import SMALLEST_SIDE, measurable, measure
 LEVELS = [0.05, 0.5, 0.95]
 _MARGIN = 0.01  # the error of the window's correction, which no amount of data removes
 _VAGUE = 0.55  # an interval that keeps this share of its prior width decides nothing
+_CLEAR = 5  # times the noise's power
 _POOR_FIT = 4  # times the mean square misfit of a retina
 _NO_FIT = (
     "The image's spectrum is not that of a retina under these candidate PSFs, so it cannot tell "
@@ -65,6 +66,20 @@ def undecided(count: int, regions: tuple[int, int] | None = None) -> Mix:
     """Equal weights, any of which could be anything."""
     shape = (*(regions or ()), count)
     return Mix(np.full(shape, 1 / count), np.tile([float(count == 1), 1.0], (*shape, 1)))
+
+
+def noise_notes(fit: SpectrumFit | None) -> tuple[str, ...]:
+    """A warning if noise rivals the signal at the scale that holds most of the frame's contrast."""
+    if fit is None:
+        return ()
+    noise = fit.fitted.min()
+    signal = fit.fitted - noise
+    if 0 < signal[np.argmax(signal * fit.frequency**2)] < _CLEAR * noise:
+        return (
+            "The image's detail is barely above its noise, so single spots in the result may be "
+            "noise, not cones. Average more frames first.",
+        )
+    return ()
 
 
 def _prior_interval(count: int) -> np.ndarray:

@@ -53,7 +53,7 @@ class Spectrum:
 
 
 def measurable(valid: np.ndarray) -> bool:
-    return min(valid.shape) >= SMALLEST_SIDE and np.count_nonzero(valid) >= SMALLEST_SIDE**2
+    return min(valid.shape) >= SMALLEST_SIDE and int(valid.sum()) >= SMALLEST_SIDE**2
 
 
 def measure(frame: np.ndarray, valid: np.ndarray, psfs: np.ndarray) -> Spectrum:

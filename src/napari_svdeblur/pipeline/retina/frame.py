@@ -11,7 +11,7 @@ from ...errors import Cancelled
 from ...psf.geometry import resized, support
 from ...psf.measured import EXACT_LOSS
 from ...retina.border import clear_of, find_border
-from ...retina.marginal import Mix, estimate
+from ...retina.marginal import Mix, estimate, noise_notes
 from ...retina.regions import centres, estimate_regions
 from ..execution import execute
 from ..plan import Plan, make_plan
@@ -102,6 +102,6 @@ def restore_marginal(
     else:
         mix = estimate(plane.pixels, plane.valid, psfs)
     result = execute(plane.plan(mixed_blur(mix.weights, psfs, plane.pixels.shape), settings), relay)
-    course = result.history, result.converged, result.notes
+    course = result.history, result.converged, (*noise_notes(mix.spectrum), *result.notes)
     weight = float(np.mean(result.weight))
     return result.image, Restored(mix, *course, weight, result.settings, result.device)
