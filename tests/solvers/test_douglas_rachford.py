@@ -91,6 +91,14 @@ def test_salt_and_pepper_is_removed(rng, noise):
     assert psnr(result.image, truth) > psnr(image, truth) + 4
 
 
+def test_without_a_weight_a_point_returns_to_its_place(rng):
+    point, left = np.zeros((21, 25)), np.broadcast_to(np.arange(25) < 12, (21, 25))
+    point[9, 14] = 1
+    blur = sv.RegionBlur(rng.random((2, 3, 5)) ** 3, [left, ~left], "filter-flow")
+    image = convolve(point, blur.psfs[1])
+    assert sv.restore(image, blur, solver="douglas-rachford", weight=0).image[9, 14] > 0.95
+
+
 def test_the_periodic_extension_differs_at_the_edges_only(rng):
     _, image, blur = _scene(rng, "filter-flow")
     options = {"solver": "douglas-rachford", "weight": 3e-4}

@@ -164,10 +164,12 @@ class FilterFlow(Splitting):
         self.steps = _steps(problem, usual, s, s / (2 * alpha))
         t, s = self.steps.t, self.steps.s_blur
         self._inverse = like(start, 1 / (1 + t * (s * self.squares + self.steps.s_prior * alpha)))
-        whole = float(self.data.valid.min()) > 0
-        self._beta = self.data.curvature if whole else usual.data
+        if self.data.name == "gaussian" and float(self.data.valid.min()) > 0:
+            self._beta, self._w = 1.0, self.data.observed.copy()
+        else:
+            blurred = self.blur.forward(self.torus.start(start))
+            self._beta, self._w = usual.data, self.data.prox(blurred, 1 / usual.data)
         self._response = like(start, s / (self.power + s / self._beta))
-        self._w = self.data.observed.copy() if whole else self.blur.forward(self.torus.start(start))
 
     def dual_prox(self, blurred: Array) -> Array:
         z = self.r + fft.filtered(blurred - self._w, self._response, self.torus.shape)
@@ -197,7 +199,7 @@ def periodic_extension(b: Array, known: Array) -> Array:
 
 
 def _weighs_first(problem: Problem) -> bool:
-    """With one PSF the two models are the same, and the first splitting is the quicker."""
+    """Whether to take the filter-flow splitting. For one PSF either will do, but it is slower."""
     if _extends(problem):
         return True
     varies = dissection.single_psf(problem.blur) is None
@@ -243,7 +245,7 @@ DOUGLAS_RACHFORD = Solver(
     iterate,
     _refusal,
     max_iter=1000,
-    arrays=lambda blur: 44,
+    arrays=lambda blur: 46,
     options={
         "t": Option(0.0, "The primal step; 0 chooses it.", lambda v: v >= 0),
         "s": Option(0.0, "The dual step; 0 chooses one for each term.", lambda v: v >= 0),

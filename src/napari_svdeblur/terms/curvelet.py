@@ -45,7 +45,8 @@ class Curvelet(Regularizer):
 
     name = "curvelet"
     summary = "curvelets: long curved edges and fine lines, such as fibres"
-    arrays = 50
+    # Most of it only while the windows are built.
+    arrays = 120
 
     def __init__(self, shape: Shape, periodic: bool) -> None:
         super().__init__(shape, periodic)
