@@ -21,9 +21,17 @@ def grid(model="nagy-oleary"):
     )
 
 
-@pytest.mark.parametrize(
-    "blur", [grid(), grid("filter-flow"), sv.Convolution(np.arange(24).reshape(2, 3, 4))], ids=repr
-)
+MODELS = [
+    grid(),
+    grid("filter-flow"),
+    sv.Convolution(np.arange(24).reshape(2, 3, 4)),
+    sv.GaussianField((1.5, np.linspace(1, 2, 9))),
+    sv.RotationBlur(3, 7, (4.5, 6)),
+    sv.RegionBlur([[[1, 2]], [[3, 1]]], [np.tri(4, 5), 1 - np.tri(4, 5)]),
+]
+
+
+@pytest.mark.parametrize("blur", MODELS, ids=lambda blur: blur.kind)
 def test_round_trip(tmp_path, blur):
     sv.save_blur(tmp_path / "a.NPZ", blur)
     assert sv.load_blur(tmp_path / "a.NPZ") == blur

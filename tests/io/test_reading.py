@@ -215,6 +215,13 @@ def test_zarr_stored_with_pickle_is_refused(tmp_path):
         sv.read_image(tmp_path / "a.zarr")
 
 
+@pytest.mark.parametrize("chunk", [16, 10**7])
+def test_a_zarr_past_the_limits_is_refused_on_opening(tmp_path, chunk):
+    zarr.create_array(tmp_path / "a.zarr", shape=(10**7, 10**7), chunks=(chunk, chunk), dtype="u1")
+    with pytest.raises(sv.InputError, match=r"a\.zarr claims.*limit"):
+        sv.read_image(tmp_path / "a.zarr")
+
+
 def write_planes(folder, names):
     for value, name in enumerate(names):
         tifffile.imwrite(folder / name, np.full((5, 6), value, "u1"))

@@ -289,6 +289,21 @@ def test_a_bad_link_to_a_second_page_is_only_a_warning(tmp_path, stack, link, ca
     assert capfd.readouterr().err == ""
 
 
+def test_a_broken_tag_is_a_warning_unless_the_pixels_depend_on_it(tmp_path, stack):
+    path = tmp_path / "a.tif"
+    tifffile.imwrite(path, stack[0], compression="zlib", metadata=None)
+    with tifffile.TiffFile(path) as tif:
+        places = {tag.name: tag.offset + 2 for tag in tif.pages.first.tags}
+    raw = bytearray(path.read_bytes())
+    raw[places["Software"]] = 99
+    path.write_bytes(raw)
+    assert "damaged metadata" in opened(path, stack[0], "YX")[1][0]
+    raw[places["BitsPerSample"]] = 99
+    path.write_bytes(raw)
+    with pytest.raises(sv.InputError, match=r"a\.tif.*damaged"):
+        sv.read_image(path)
+
+
 def test_broken_ome_xml_is_only_a_warning(tmp_path, stack):
     path = tmp_path / "a.ome.tif"
     tifffile.imwrite(path, stack[0])

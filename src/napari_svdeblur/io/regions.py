@@ -1,5 +1,6 @@
 """Lazy arrays whose blocks are read from files, by tasks that can be sent to other processes."""
 
+import math
 import uuid
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
@@ -16,6 +17,7 @@ from .failures import reading
 
 SIDE = 1024
 MAX_BLOCKS = 1_000_000
+MAX_BLOCK_BYTES = 2**33
 
 Region = tuple[slice, ...]
 Read = Callable[[], np.ndarray]
@@ -39,7 +41,12 @@ def lazy(
             f"{path} holds {dtype} values of shape {tuple(shape)}, which is no image. "
             "Give an image of real numbers."
         )
-    check_count(path, np.prod(np.ceil(np.divide(shape, block))))
+    check_count(path, math.prod(-(-size // step) for size, step in zip(shape, block, strict=True)))
+    if math.prod(map(min, shape, block)) * dtype.itemsize > MAX_BLOCK_BYTES:
+        raise InputError(
+            f"{path} claims a single chunk past the limit of {MAX_BLOCK_BYTES:,} bytes. "
+            "If it is not damaged, save it in smaller chunks."
+        )
     chunks = normalize_chunks(tuple(block), tuple(shape))
     name, opened = f"read-{uuid.uuid4().hex}", stamp(path)
     places = zip(np.ndindex(*map(len, chunks)), slices_from_chunks(chunks), strict=True)
@@ -54,10 +61,10 @@ def lazy(
     return da.Array(graph, name, chunks, meta=np.empty((0,) * len(shape), dtype))
 
 
-def check_count(path: Path, count: float) -> None:
+def check_count(path: Path, count: int) -> None:
     if count > MAX_BLOCKS:
         raise InputError(
-            f"{path} claims {count:,.0f} planes or blocks, more than the limit of "
+            f"{path} claims {count:,} planes or blocks, more than the limit of "
             f"{MAX_BLOCKS:,}. If it is not damaged, split it into smaller files."
         )
 

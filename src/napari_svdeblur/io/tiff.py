@@ -1,11 +1,6 @@
 """TIFF in its many dialects. tifffile finds the series; this module decides what to trust."""
 
-import logging
-import math
-import struct
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,21 +9,20 @@ from xml.etree.ElementTree import Element
 import numpy as np
 import tifffile
 
-from ..errors import InputError
 from ..image import AXIS_LETTERS
 from . import ome, tiff_metadata
 from .failures import damaged
 from .regions import check_count
 from .scene import POSITION, UNNAMED, Scene
+from .tiff_damage import PLAIN, check_planes, check_whole, quiet
 from .tiff_pixels import pixels
 
-_PLAIN = ("generic", "uniform")
 _RGB, _PALETTE, _YCBCR = 2, 3, 6
 
 
 def read(path: Path, *, whole_set: bool = False) -> list[Scene]:
     """The scenes with pixels in this file or, with `whole_set`, in any file of its data set."""
-    with _quiet(), tifffile.TiffFile(path) as tif:
+    with quiet(), tifffile.TiffFile(path) as tif:
         if not tif.pages:
             raise damaged(path, "it is cut short, with no image in it")
         name = ome.metadata_file(ome.parse(tif.ome_metadata))
@@ -38,7 +32,7 @@ def read(path: Path, *, whole_set: bool = False) -> list[Scene]:
         return scenes
     if master.suffix.lower() in (".ome", ".xml"):
         return read_companion(master, None if whole_set else path)
-    with _quiet(), tifffile.TiffFile(master) as tif:
+    with quiet(), tifffile.TiffFile(master) as tif:
         return _scenes(path, tif, whole_set)
 
 
@@ -48,30 +42,15 @@ def read_companion(path: Path, member: Path | None = None) -> list[Scene]:
     listed = [name for image in ome.images(ome.parse(xml)) for name in ome.file_names(image)]
     if not listed:
         raise damaged(path, "it is not OME-XML that lists TIFF files")
-    with _quiet(), tifffile.TiffFile(member or path.parent / listed[0], omexml=xml) as tif:
+    with quiet(), tifffile.TiffFile(member or path.parent / listed[0], omexml=xml) as tif:
         return _scenes(member or path, tif, whole_set=member is None)
-
-
-@contextmanager
-def _quiet() -> Iterator[None]:
-    """tifffile logs what it dislikes; what matters of that is found and reported here."""
-    thread, logger = threading.get_ident(), logging.getLogger("tifffile")
-
-    def from_elsewhere(entry: logging.LogRecord) -> bool:
-        return entry.thread != thread
-
-    logger.addFilter(from_elsewhere)
-    try:
-        yield
-    finally:
-        logger.removeFilter(from_elsewhere)
 
 
 def _scenes(path: Path, tif: Any, whole_set: bool) -> list[Scene]:
     images = ome.images(ome.parse(tif.ome_metadata))
     check_count(path, sum(map(ome.plane_count, images)))
     found = _series(tif)
-    notes = _check_whole(path, tif, found, images)
+    notes = check_whole(path, tif, found, images)
     if found[0].kind != "ome":
         elements: list[Element | None] = [None] * len(found)
     elif len(images) == len(found):
@@ -110,66 +89,8 @@ def _has_pixels_in(series: Any, path: Path) -> bool:
     return any(path.samefile(name) for name in names)
 
 
-def _check_whole(path: Path, tif: Any, found: list[Any], images: list[Element]) -> list[str]:
-    """Refuse a file that has lost planes; note one that has lost only metadata."""
-    plain = found[0].kind in _PLAIN
-    page = tif.pages.first
-    held = sum(math.prod(series.shape) for series in found) // max(page.size, 1)
-    claimed = 0
-    with suppress(Exception):
-        if page.is_shaped:
-            claimed = math.prod(tif.shaped_metadata[0]["shape"]) // page.size
-        elif plain and images:
-            claimed = ome.plane_count(images[0]) // page.samplesperpixel
-        elif plain and tif.is_imagej:
-            meta = tif.imagej_metadata
-            planes = math.prod(meta.get(key, 1) for key in ("frames", "slices", "channels"))
-            claimed = max(planes // page.samplesperpixel, meta.get("images", 1))
-    if held < claimed:
-        raise damaged(path, f"it is cut short, with {held} of its {claimed} planes")
-    link = _dangling_link(tif) if plain else 0
-    if link and _is_cut_short(tif, found, link):
-        raise damaged(path, f"it is cut short after {held} of its planes")
-    if name := ome.metadata_file(ome.parse(tif.ome_metadata)):
-        return [f"{path.name} belongs to a set whose metadata, {name}, is missing; it opens alone."]
-    described = tif.is_ome or tif.is_imagej or "<OME" in page.description[:2000]
-    if link or (plain and described):
-        return [f"{path.name} has damaged metadata. The {held} plane(s) found in it are whole."]
-    return []
-
-
-def _dangling_link(tif: Any) -> int:
-    """Where the last readable page says that the next one is: zero, in a sound file."""
-    last = tif.pages.first
-    with suppress(Exception):
-        for last in tif.pages:  # noqa: B007
-            pass
-    form, file = tif.tiff, tif.filehandle
-    file.seek(last.offset)
-    (tags,) = struct.unpack(form.tagnoformat, file.read(form.tagnosize))
-    file.seek(last.offset + form.tagnosize + tags * form.tagsize)
-    link = file.read(form.offsetsize)
-    return struct.unpack(form.offsetformat, link)[0] if len(link) == form.offsetsize else 0
-
-
-def _is_cut_short(tif: Any, found: list[Any], link: int) -> bool:
-    """A link to a page that was cut off, as against a stray link in a file of one whole page."""
-    size, page = tif.filehandle.size, tif.pages.first
-    header = tif.tiff.tagsize * (len(page.tags) + 1)
-    if link + header <= size:
-        return False
-    ends = [
-        page.offset + header,
-        *(tag.valueoffset + tag.valuebytecount for tag in page.tags.values()),
-        *map(sum, zip(page.dataoffsets, page.databytecounts, strict=False)),
-    ]
-    padding = 16
-    several = sum(len(series.pages) for series in found) > 1
-    return several or size > max(ends) + padding or link <= size + padding
-
-
 def _scene(path: Path, tif: Any, series: Any, element: Element | None, notes: list[str]) -> Scene:
-    notes = [*notes, *_check_planes(path, series, element)]
+    notes = [*notes, *check_planes(path, series, element)]
     try:
         fields = tiff_metadata.describe(tif, series) if element is None else ome.describe(element)
     except Exception:
@@ -180,25 +101,9 @@ def _scene(path: Path, tif: Any, series: Any, element: Element | None, notes: li
         notes.append(f"{path.name} is stored as planes of colour. If it is a stack, give axes.")
     scene = Scene(path, data, axes, name=series.name or "", notes=tuple(notes), **fields)
     # Microscopy software uses a palette only to tint intensities.
-    if series.keyframe.photometric == _PALETTE and series.kind in (*_PLAIN, "shaped"):
+    if series.keyframe.photometric == _PALETTE and series.kind in (*PLAIN, "shaped"):
         return _through_palette(scene, series.keyframe.colormap)
     return scene
-
-
-def _check_planes(path: Path, series: Any, element: Element | None) -> list[str]:
-    missing = series.kind not in (*_PLAIN, "shaped") and sum(p is None for p in series.pages)
-    if not missing:
-        return []
-    names = [] if element is None else ome.file_names(element)
-    if absent := [name for name in names if not (path.parent / name).exists()]:
-        raise InputError(
-            f"{path} belongs to a set of files from which {absent[0]} is missing. "
-            "Put all of the set in one folder, under its original names."
-        )
-    if series.kind != "mmstack":
-        raise damaged(path, f"it is cut short, and lacks {missing} of its planes")
-    # Micro-Manager lets a channel skip slices or time points.
-    return [f"{path.name} lacks {missing} of its planes, which are read as zeros."]
 
 
 def _axes(series: Any) -> str:

@@ -14,6 +14,7 @@ import tifffile
 
 from .failures import damaged
 from .regions import SIDE, Read, Region, check_count, extent, lazy, mapped, stamp
+from .tiff_damage import quiet
 
 # How many times its packed size a segment can reach, by compression code. Others have no bound
 # that is of use, so they get one that real images stay far below.
@@ -70,7 +71,7 @@ class _Page:
 
 @lru_cache(maxsize=32)
 def _decoder(path: Path, opened: object, offset: int) -> Callable[..., Any]:
-    with tifffile.TiffFile(path) as tif:
+    with quiet(), tifffile.TiffFile(path) as tif:
         if offset == tif.pages.first.offset:
             return tif.pages.first.decode
         tif.filehandle.seek(offset)
@@ -129,6 +130,7 @@ def _page(page: Any) -> _Page:
     if key.is_final:
         # An offset of zero marks a page that was never written.
         return _Page(path, key.shaped, dtype, (page.dataoffsets[0] or 2**63,))
+    segment: tuple[int, ...]
     if key.is_tiled:
         segment = (1, key.tiledepth, key.tilelength, key.tilewidth, key.shaped[4])
     else:
