@@ -11,9 +11,9 @@ from . import threads
 from .arrays import Array, Shape, along, box, namespace
 
 
-def fast_length(length: int) -> int:
-    """The next length that a real transform is quick at."""
-    return int(scipy.fft.next_fast_len(int(length), real=True))
+def fast_length(length: int, real: bool = True) -> int:
+    """The next length that a transform is quick at. Complex ones are quick at more."""
+    return int(scipy.fft.next_fast_len(int(length), real))
 
 
 def fast_shape(shape: Sequence[int]) -> Shape:
@@ -54,15 +54,18 @@ def filtered(x: Array, response: Array, shape: Shape) -> Array:
     return irfftn(spectrum, shape, x.shape[-len(shape) :])
 
 
-def transfer(kernel: np.ndarray, shape: Shape) -> np.ndarray:
-    """The response of periodic convolution with `kernel`, whose centre is at `size // 2`."""
+def transfer(kernel: np.ndarray, shape: Shape, skip: Shape | int = 0) -> np.ndarray:
+    """The response of periodic convolution with `kernel`, whose centre is at `size // 2`.
+
+    The output begins `skip` pixels into the input.
+    """
     laps = [-(-k // n) for k, n in zip(kernel.shape, shape, strict=True)]
     grid = np.zeros([lap * n for lap, n in zip(laps, shape, strict=True)], kernel.dtype)
     grid[box((0,) * kernel.ndim, kernel.shape)] = kernel
     # A kernel longer than the grid wraps onto itself.
     grid = grid.reshape([size for pair in zip(laps, shape, strict=True) for size in pair])
     grid = grid.sum(axis=tuple(range(0, grid.ndim, 2)))
-    grid = np.roll(grid, [-(k // 2) for k in kernel.shape], axis=tuple(range(kernel.ndim)))
+    grid = np.roll(grid, -(np.array(kernel.shape) // 2 + skip), axis=tuple(range(kernel.ndim)))
     return rfftn(grid, shape)
 
 

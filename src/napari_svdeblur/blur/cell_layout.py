@@ -12,7 +12,7 @@ from ..backend.arrays import Shape
 from ..backend.fft import fast_length
 
 # The longest transform worth keeping whole, by number of axes: past it, a cell leaves the cache.
-_COMFORTABLE_LENGTH = {2: 320, 3: 96}
+_COMFORTABLE_LENGTH = {2: 320, 3: 128}
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,8 @@ def batches(
     `kept` the part of the full convolution that is wanted.
     """
     comfortable = _COMFORTABLE_LENGTH[len(size)]
-    spans = [_spans(*axis, comfortable) for axis in zip(places, size, kept, strict=True)]
+    real = [axis == len(size) - 1 for axis in range(len(size))]
+    spans = [_spans(*axis, comfortable) for axis in zip(places, size, kept, real, strict=True)]
     alike = defaultdict(list)
     for cell in itertools.product(*spans):
         alike[tuple((span.fft_length, len(span.nodes)) for span in cell)].append(cell)
@@ -56,10 +57,10 @@ def batches(
     return sorted(found, key=lambda batch: -batch.nodes.size * math.prod(batch.fft_shape))
 
 
-def _spans(places: np.ndarray, size: int, kept: range, comfortable: int) -> list[Span]:
+def _spans(places: np.ndarray, size: int, kept: range, real: bool, comfortable: int) -> list[Span]:
     spans = []
     for first, last in _stretches(places):
-        longest = max(comfortable, 6 * size) - size + 1
+        longest = max(comfortable, 8 * size) - size + 1
         pieces = -(-(last - first) // longest)
         step = -(-(last - first) // pieces)
         for start in range(first, last, step):
@@ -70,7 +71,8 @@ def _spans(places: np.ndarray, size: int, kept: range, comfortable: int) -> list
             # The transform may wrap around, as long as that falls outside what is kept.
             end = stop + size - 1
             needed = max(end - max(start, kept.start), min(end, kept.stop) - start)
-            spans.append(Span(start, nodes, windows, fast_length(max(needed, len(part), size))))
+            length = fast_length(max(needed, len(part), size), real)
+            spans.append(Span(start, nodes, windows, length))
     return spans
 
 

@@ -44,3 +44,9 @@ class Block:
     def despeckled(self) -> np.ndarray:
         """`filled` under a 3×3 median, which wild pixels do not survive."""
         return ndimage.median_filter(self.filled, (3, 3), mode="mirror", axes=(-2, -1))
+
+    @cached_property
+    def tame(self) -> np.ndarray:
+        """The valid pixels that do not stand far out from their neighbours."""
+        excess = np.abs(self.filled - self.despeckled)
+        return self.valid & (excess <= 6 * np.quantile(excess, 0.6))

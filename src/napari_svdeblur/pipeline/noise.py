@@ -20,16 +20,15 @@ def noise_deviation(blocks: Sequence[Block], outliers: bool, average: bool) -> f
     detail = np.concatenate([_finest(block, outliers)[0] for block in blocks])
     if detail.size == 0:
         return 0.0
-    typical = 0.0 if average else _MAD_TO_SIGMA * float(np.median(np.abs(detail)))
-    return typical or math.sqrt(np.mean(np.square(detail, dtype=np.float64)))
+    # Where much of the image is clipped or rounded flat, the typical pixel shows no noise.
+    if average or np.mean(detail == 0) > 0.05:
+        return math.sqrt(np.mean(np.square(detail, dtype=np.float64)))
+    return _MAD_TO_SIGMA * float(np.median(np.abs(detail)))
 
 
 def _finest(block: Block, outliers: bool) -> tuple[np.ndarray, np.ndarray]:
     """High-order differences along Y and X that keep white noise's size, and the level there."""
-    values, valid = block.filled, block.valid
-    if outliers:
-        excess = np.abs(values - block.despeckled)
-        valid = valid & (excess <= 6 * np.quantile(excess, 0.6))
+    values, valid = block.filled, block.tame if outliers else block.valid
     detail = level = values
     for axis in (-2, -1):
         order = min(2 if outliers else 4, values.shape[axis] - 1) // 2 * 2

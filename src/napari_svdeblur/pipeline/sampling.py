@@ -15,7 +15,7 @@ from .layout import Frame
 from .plan import Plan
 
 # By number of axes: a patch's least side, and the pixels up to which a frame is one patch.
-_SIDE = {2: 224, 3: 48}
+_SIDE = {2: 192, 3: 48}
 _WHOLE = {2: 110_000, 3: 400_000}
 _SAMPLE_PIXELS = 4_000_000
 

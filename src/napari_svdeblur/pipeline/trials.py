@@ -10,6 +10,9 @@ from ..backend import fft
 from ..backend.arrays import Array, like, to_host
 from ..backend.fused import add_scaled, dot
 from ..terms import Fidelity
+from .block import Block
+from .method import Method
+from .solve import Task, Tuning
 
 # The nudge, in deviations of the noise: small enough to be linear, large enough to stand out.
 _NUDGE = 0.3
@@ -41,26 +44,46 @@ def whiteness(residuals: Sequence[Array]) -> Whiteness:
     return Whiteness(math.log(max(spread, 1e-12)), float(max(neighbours, default=0.0)))
 
 
-class Nudged:
-    """The same data with a little more noise, which shows how closely a fit follows its noise."""
+class Patch:
+    """A block's problem, with its data once as it is and once nudged by a little more noise.
 
-    def __init__(self, data: Fidelity, seed: int) -> None:
-        signs = np.random.default_rng(seed).choice([-1.0, 1.0], data.observed.shape)
-        self.nudge = like(data.observed, signs * _NUDGE) * data.deviations() * data.valid
-        self.data = type(data)(data.observed + self.nudge, data.valid, data.noise)
+    The nudge shows how closely a fit follows its noise.
+    """
+
+    def __init__(self, block: Block, tuning: Tuning, method: Method, seed: int) -> None:
+        self.task = Task(block, tuning, method, tuning.scale)
+        data = self.task.problem.fidelity
+        self._scored = data.valid
+        self._suspects = like(data.valid, ~block.tame) if data.robust else None
+        signs = np.random.default_rng(seed).choice([-_NUDGE, _NUDGE], block.values.shape)
+        self.nudge = like(data.valid, signs) * data.deviations() * self._scored
+        self._nudged = type(data)(data.observed + self.nudge, data.valid, data.noise)
+
+    def data(self, nudged: bool) -> Fidelity:
+        return self._nudged if nudged else self.task.problem.fidelity
+
+    def residual(self, x: Array, nudged: bool) -> Array:
+        data = self.data(nudged)
+        residual = self.task.problem.operator.forward(x) - data.observed
+        if self._suspects is not None:
+            # Wild pixels would swamp any score. Of those that stand out, a fit explains the rest.
+            wild = self._suspects * (np.abs(residual) > 5 * data.noise)
+            self._scored, self._suspects = self._scored * (1 - wild), None
+            self.nudge *= self._scored
+        return self._scored * residual
 
 
 def cross_validation(
-    residuals: Sequence[Array], nudged_residuals: Sequence[Array], nudges: Sequence[Nudged]
+    residuals: Sequence[Array], nudged_residuals: Sequence[Array], patches: Sequence[Patch]
 ) -> float:
     """The logarithm of the generalised cross-validation score ‖r‖²/(1 - h)².
 
     h is the mean leverage: the share of a nudge to the data that the fit takes up.
     """
     left = sum(
-        dot(add_scaled(plain, -1.0, moved), nudged.nudge)
-        for plain, moved, nudged in zip(residuals, nudged_residuals, nudges, strict=True)
+        dot(add_scaled(plain, -1.0, moved), patch.nudge)
+        for plain, moved, patch in zip(residuals, nudged_residuals, patches, strict=True)
     )
-    whole = sum(dot(nudged.nudge, nudged.nudge) for nudged in nudges)
+    whole = sum(dot(patch.nudge, patch.nudge) for patch in patches)
     energy = sum(dot(residual, residual) for residual in residuals)
     return math.log(max(energy, 1e-300)) - 2 * math.log(max(left / max(whole, 1e-300), 1e-3))

@@ -17,7 +17,7 @@ from .weight import choose_count, choose_weight
 
 # The Huber threshold, as a share of the image's contrast.
 _SMOOTHING = 0.03
-_SEARCH_PIXELS = 100_000
+_SEARCH_PIXELS = 80_000
 
 
 def tune(plan: Plan, channel: int, tick: Callable[[float], None]) -> Tuning:

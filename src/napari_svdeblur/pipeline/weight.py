@@ -11,7 +11,7 @@ import copy
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -21,14 +21,14 @@ from ..backend.arrays import Array
 from ..solvers.primal_dual import PRIMAL_DUAL
 from .block import Block
 from .method import Method
-from .solve import Task, Tuning
-from .trials import Nudged, cross_validation, whiteness
+from .solve import Tuning
+from .trials import Patch, cross_validation, whiteness
 
 Tick = Callable[[float], None]
 
 # Trial weights are powers of this, times a first guess.
 _STEP = 2.5
-_FURTHEST = 8
+_HIGHEST = 8
 # Cross-validation is trusted down to this many steps below the whitest weight.
 _TRUST = 2
 # Between these correlations of neighbours, the choice passes from one rule to the other.
@@ -37,35 +37,34 @@ _WHITE, _COLOURED = 0.05, 0.15
 _FEWEST, _MOST = 8, 40
 
 
-def choose_weight(patches: Sequence[Block], tuning: Tuning, method: Method, tick: Tick) -> float:
+def choose_weight(blocks: Sequence[Block], tuning: Tuning, method: Method, tick: Tick) -> float:
     # Whichever solver is asked for, the problem is the same, and this one is the quickest.
     method = replace(method, solver_name=PRIMAL_DUAL.name, options={})
-    trials = [
-        _Trials(Task(patch, tuning, method, tuning.scale), k) for k, patch in enumerate(patches)
-    ]
-    data = trials[0].task.problem.fidelity
+    patches = [_WarmPatch(block, tuning, method, seed) for seed, block in enumerate(blocks)]
+    data = patches[0].data(nudged=False)
     guess = data.noise**1.5 * data.curvature
 
     @cache
     def residuals(step: int, nudged: bool) -> list[Array]:
-        done = 1 - 0.8 ** residuals.cache_info().currsize
-        return threads.run(
-            lambda t: t.residual(guess * _STEP**step, nudged, lambda: tick(done)), trials
-        )
+        report = partial(tick, 1 - 0.8 ** residuals.cache_info().currsize)
+        return threads.run(lambda patch: patch.trial(guess * _STEP**step, nudged, report), patches)
 
     def validation(step: int) -> float:
-        nudges = [trial.nudged for trial in trials]
-        return cross_validation(residuals(step, False), residuals(step, True), nudges)
+        return cross_validation(residuals(step, False), residuals(step, True), patches)
 
     white = cache(lambda step: whiteness(residuals(step, False)))
-    best = whitest = _least(lambda step: white(step).score, 0, -_FURTHEST, _FURTHEST)
+    # As a prior, a smaller weight would expect steps of many times the image's whole range.
+    span = max(float(np.ptp(block.filled)) for block in blocks) / tuning.scale
+    floor = min(-1.0, math.log(math.sqrt(data.noise) / (4 * span or 1), _STEP))
+    lowest = math.floor(floor)
+    best = whitest = _least(lambda step: white(step).score, 0, lowest, _HIGHEST)
     around = [math.floor(whitest), math.ceil(whitest)]
     trust = _trust(float(np.interp(whitest, around, [white(k).neighbours for k in around])))
     if trust > 0:
-        top = round(whitest)
-        validated = _least(cache(validation), top - 1, top - _TRUST - 1, top + 1)
-        best += trust * (max(validated, whitest - _TRUST) - whitest)
-    return guess * _STEP**best * trials[0].task.weight_unit
+        top, bottom = math.ceil(whitest), max(lowest, math.floor(whitest) - _TRUST)
+        validated = _least(cache(validation), max(bottom, round(whitest) - 1), bottom, top)
+        best -= trust * min(max(whitest - validated, 0), _TRUST)
+    return guess * _STEP ** max(best, floor) * patches[0].task.weight_unit
 
 
 def _trust(neighbours: float) -> float:
@@ -86,50 +85,47 @@ def _least(score: Callable[[int], float], step: int, lowest: int, highest: int) 
     return step + (before - after) / (2 * bend) if bend > 0 else step
 
 
-class _Trials:
-    """Restorations of one patch, each starting from that at the nearest weight so far."""
+class _WarmPatch(Patch):
+    """A patch whose trials each start from the one at the nearest weight so far."""
 
-    def __init__(self, task: Task, seed: int) -> None:
-        self.task, self.nudged = task, Nudged(task.problem.fidelity, seed)
+    def __init__(self, block: Block, tuning: Tuning, method: Method, seed: int) -> None:
+        super().__init__(block, tuning, method, seed)
         self._ends: dict[float, tuple[Array, dict[str, Any]]] = {}
 
-    def residual(self, weight: float, nudged: bool, tick: Callable[[], None]) -> Array:
-        task, problem = self.task, self.task.problem
-        data = self.nudged.data if nudged else problem.fidelity
+    def trial(self, weight: float, nudged: bool, report: Callable[[], None]) -> Array:
+        """The residual of a restoration at this weight."""
+        data = self.data(nudged)
         nearest = min(self._ends, key=lambda known: abs(math.log(known / weight)), default=0.0)
-        x, state = copy.deepcopy(self._ends.get(nearest, (task.start, {})))
+        x, state = copy.deepcopy(self._ends.get(nearest, (self.task.start, {})))
         tol = min(0.1 * data.noise, 8e-4) + 2e-4
-        changes = {"fidelity": data, "weight": weight, "state": state}
-        for count, iterate in enumerate(task.iterates(x, 0.0, max_iter=_MOST, **changes), 1):
+        run = self.task.iterates(x, 0.0, max_iter=_MOST, fidelity=data, weight=weight, state=state)
+        for count, iterate in enumerate(run, 1):
             x = iterate.estimate
-            tick()
+            report()
             if count >= _FEWEST and iterate.residual < tol:
                 break
         if not nudged:
             self._ends[weight] = x, state
-        return data.residual(problem.operator.forward(x))
+        return self.residual(x, nudged)
 
 
-def choose_count(patches: Sequence[Block], tuning: Tuning, method: Method, tick: Tick) -> int:
+def choose_count(blocks: Sequence[Block], tuning: Tuning, method: Method, tick: Tick) -> int:
     """The same rule for a solver that is regularised by stopping early."""
-    tasks = [Task(patch, tuning, method, tuning.scale) for patch in patches]
-    nudges = [Nudged(task.problem.fidelity, seed) for seed, task in enumerate(tasks)]
-    runs = [(task, task.problem.fidelity) for task in tasks]
-    runs += [(task, nudged.data) for task, nudged in zip(tasks, nudges, strict=True)]
-    streams = [task.iterates(task.start.copy(), 0.0, fidelity=data) for task, data in runs]
-    counts, whites, validations = [], [], []
+    patches = [Patch(block, tuning, method, seed) for seed, block in enumerate(blocks)]
+    runs = [(patch, nudged) for nudged in (False, True) for patch in patches]
+    streams = [p.task.iterates(p.task.start.copy(), 0.0, fidelity=p.data(n)) for p, n in runs]
+    counts: list[int] = []
+    whites, validations = [], []
     for count in range(1, tuning.max_iter + 1):
         tick(1 - 0.97**count)
         estimates = threads.run(lambda stream: next(stream).estimate, streams)
         if counts and count < min(1.2 * counts[-1], tuning.max_iter):
             continue
-        found = [
-            data.residual(task.problem.operator.forward(x))
-            for (task, data), x in zip(runs, estimates, strict=True)
-        ]
+        found = [p.residual(x, nudged) for (p, nudged), x in zip(runs, estimates, strict=True)]
+        plain, moved = found[: len(patches)], found[len(patches) :]
         counts.append(count)
-        whites.append(whiteness(found[: len(tasks)]))
-        validations.append(cross_validation(found[: len(tasks)], found[len(tasks) :], nudges))
+        whites.append(whiteness(plain))
+        validations.append(cross_validation(plain, moved, patches))
         whitest = min(range(len(counts)), key=lambda k: whites[k].score)
         trust = _trust(whites[whitest].neighbours)
         validated = min(counts[int(np.argmin(validations))], 3 * counts[whitest])

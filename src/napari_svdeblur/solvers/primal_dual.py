@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..backend import fft
-from ..backend.arrays import Array, like, namespace
-from ..backend.fused import add_scaled, dot, norm, pointwise
+from ..backend.arrays import Array, namespace
+from ..backend.fused import add_scaled, norm, pointwise
 from .base import UNBOUNDED, Iterate, Problem, Solver
+from .metric import primal_step
 
 _RELAX = 1.7
 
@@ -29,12 +29,8 @@ def iterate(problem: Problem, start: Array) -> Iterator[Iterate]:
     blur, data, prior = problem.operator, problem.fidelity, problem.regularizer
     x = start
     alpha, beta, gamma = _dual_steps(problem)
-    grid = x.shape if prior.periodic else fft.fast_shape(x.shape)
-    bounded = blur.core.circulant and blur.view.boundary in ("unknown", "periodic")
-    blur_gain = beta * blur.core.gain(grid)
     prior.adapt(x, 0, data.noise)
-    metric = blur_gain + alpha * prior.gain(grid) + gamma
-    inverse = like(x, -1 / np.broadcast_to(metric, (*grid[:-1], grid[-1] // 2 + 1)))
+    step = primal_step(problem, x, alpha, beta, gamma)
 
     ax = blur.forward(x)
     p, q, r = _duals(problem, x)
@@ -47,23 +43,14 @@ def iterate(problem: Problem, start: Array) -> Iterator[Iterate]:
         if problem.bounds != UNBOUNDED:
             _box_dual(r, x_bar, gamma, *problem.bounds, _RELAX, out=r)
 
-        slope = blur.adjoint(p)
-        _total(slope, prior.adjoint(q), r, out=slope)
-        d = fft.filtered(slope, inverse, grid)
-        ad = blur.forward(d)
-        if not bounded:
-            dd = prior.forward(d)
-            needed = beta * dot(ad, ad) + alpha * dot(dd, dd) + gamma * dot(d, d)
-            if needed > 1.01 * (held := -dot(d, slope)) > 0:
-                shrink = held / needed / 1.05
-                for scaled in (inverse, d, ad):
-                    scaled *= shrink
+        g = prior.adjoint(q)
+        d, ad = step(p, add_scaled(g, 1.0, r, out=g))
 
         add_scaled(x, 2.0, d, out=x_bar)
         add_scaled(ax, 2.0, ad, out=ax_bar)
         add_scaled(ax, _RELAX, ad, out=ax)
         # The relaxed x zigzags about the solution. The point before relaxation does not.
-        previous, estimate = estimate, add_scaled(x, 1.0, d, out=slope)
+        previous, estimate = estimate, add_scaled(x, 1.0, d, out=g)
         add_scaled(x, _RELAX, d, out=x)
         change = add_scaled(estimate, -1.0, previous, out=previous)[blur.view.interior]
         yield Iterate(estimate, norm(change) / math.sqrt(change.size))
@@ -111,11 +98,6 @@ def _relaxed(p: Array, v: Array, prox: Array, step: float, relax: float) -> Arra
 def _box_dual(r: Array, x: Array, step: float, low: float, high: float, relax: float) -> Array:
     v = r / step + x
     return r + relax * (step * (v - np.minimum(np.maximum(v, low), high)) - r)
-
-
-@pointwise
-def _total(a: Array, b: Array, c: Array) -> Array:
-    return a + b + c
 
 
 PRIMAL_DUAL = Solver(

@@ -43,10 +43,6 @@ class Fidelity(ABC):
     def value(self, z: Array) -> float:
         return float((self.valid * self.penalties(z)).sum(dtype=np.float64))
 
-    def residual(self, z: Array) -> Array:
-        """z - y, without the pixels that do not count."""
-        return self.valid * (z - self.observed)
-
     def deviations(self) -> Array | float:
         """The deviation of each pixel's noise."""
         return self.noise

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..backend.arrays import Array
-from ..backend.fused import clip, pointwise
+from ..backend.fused import pointwise
 from .fidelity import Fidelity
 
 
@@ -27,9 +27,6 @@ class Huber(Fidelity):
 
     def prox(self, v: Array, step: float | Array) -> Array:
         return _prox(v, self.observed, self.valid, step, self.threshold)
-
-    def residual(self, z: Array) -> Array:
-        return clip(super().residual(z), -3 * self.noise, 3 * self.noise)
 
 
 class L1(Huber):

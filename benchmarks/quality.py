@@ -1,0 +1,80 @@
+"""The quality of the defaults on real captures, and of the automatic weight everywhere.
+
+python -m benchmarks.quality [levin] [weight]
+"""
+
+import sys
+import warnings
+
+import numpy as np
+from scipy import ndimage
+from skimage.restoration import richardson_lucy
+
+import napari_svdeblur as sv
+from napari_svdeblur.terms import FIDELITIES, REGULARIZERS
+
+from .common import classic, print_table, psnr
+from .problems import aligned_psnr, levin
+
+
+def real_captures():
+    scores = []
+    for _, captured, kernel, sharp in levin():
+        rim = len(kernel)
+        peer = richardson_lucy(np.pad(captured, rim, "edge"), kernel, 60)[rim:-rim, rim:-rim]
+        ours = sv.restore(captured.astype(np.float32), kernel).image
+        scores.append([aligned_psnr(image, sharp) for image in (captured, peer, ours)])
+    names = ["Captured", "scikit-image Richardson-Lucy, 60 iterations", "All defaults"]
+    rows = zip(names, np.mean(scores, 0), np.min(scores, 0), strict=True)
+    print_table(f"Levin, {len(scores)} captures", ["Image", "Mean dB", "Worst dB"], rows)
+
+
+def with_noise(blurred, noise, level, rng):
+    """Gaussian noise of that deviation; as much photon noise at mid-grey; or 5% wild pixels too."""
+    if noise == "poisson":
+        peak = 0.5 / level**2
+        return rng.poisson(blurred * peak) / peak
+    observed = blurred + rng.normal(0, level, blurred.shape)
+    wild = rng.random(blurred.shape) < (0 if noise == "gaussian" else 0.05)
+    return np.where(wild, rng.integers(0, 2, blurred.shape), observed)
+
+
+def weight_loss(observed, psf, truth, **options):
+    """dB below the best of the weights auto·2^(k/2), found by walking uphill."""
+    auto = sv.restore(observed, psf, **options)
+    first = best = psnr(auto.image, truth)
+    for factor in (2**0.5, 2**-0.5):
+        weight = auto.weight * factor
+        while (
+            score := psnr(sv.restore(observed, psf, weight=weight, **options).image, truth)
+        ) > best:
+            best, weight = score, weight * factor
+    return best - first
+
+
+def weights():
+    cases = [
+        ("cameraman", sv.psf.gaussian(1.5), 0.01),
+        ("barbara", sv.psf.motion(9, 30), 0.005),
+        ("peppers", sv.psf.disk(3), 0.03),
+    ]
+    rows = []
+    for noise in FIDELITIES:
+        rows.append([noise])
+        for regularizer in REGULARIZERS:
+            rng, losses = np.random.default_rng(0), []
+            for name, psf, level in cases:
+                scene, part = classic(name), np.s_[40:200, 32:224]
+                observed = with_noise(ndimage.convolve(scene, psf)[part], noise, level, rng)
+                options = {"noise": noise, "regularizer": regularizer}
+                losses.append(weight_loss(observed.astype(np.float32), psf, scene[part], **options))
+            rows[-1].append(f"{np.mean(losses):.2f} ({max(losses):.2f})")
+    title = "dB lost by the automatic weight: mean (worst) of three images"
+    print_table(title, ["Noise", *REGULARIZERS], rows)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", sv.SvdeblurWarning)
+    parts = {"levin": real_captures, "weight": weights}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

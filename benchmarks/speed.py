@@ -1,0 +1,141 @@
+"""The speed of the operator and of the Field restoration, each beside PyLops in one run.
+
+python -m benchmarks.speed [operator] [field] [start]
+"""
+
+import os
+import subprocess
+import sys
+import time
+
+from napari_svdeblur.backend.threads import cores
+
+# PyLops runs in parallel only if this is set before it is imported.
+os.environ["NUMBA_NUM_THREADS"] = str(cores())
+
+import numpy as np
+import pylops
+import pyproximal
+import scipy.fft
+
+import napari_svdeblur as sv
+
+from .common import classic, print_table, psnr, seconds
+from .problems import field, field_grid
+
+TARGET = 30.8
+WEIGHT = 2e-4
+
+
+def peer_operator(shape, psfs, nodes):
+    return pylops.signalprocessing.NonStationaryConvolve2D(
+        shape, psfs.astype(np.float32), *nodes, engine="numba", dtype="float32"
+    )
+
+
+def operator():
+    shape = (1024, 1024)
+    x = np.random.default_rng(0).random(shape, np.float32)
+    grids = {count: field_grid(shape, count) for count in (8, 16)}
+    times = {}
+    for count, grid in grids.items():
+        op = sv.PSFGrid(*grid).operator(shape, "zero")
+        times[count] = seconds(lambda op=op: op.adjoint(op.forward(x)), 30)
+
+    padded = [scipy.fft.next_fast_len(n + 20, real=True) for n in shape]
+    spectrum = scipy.fft.rfft2(grids[8][0][0, 0].astype(np.float32), padded)
+
+    def convolve(image):
+        product = scipy.fft.rfft2(image, padded, workers=-1) * spectrum
+        return scipy.fft.irfft2(product, padded, workers=-1)[10:1034, 10:1034]
+
+    floor = seconds(lambda: convolve(convolve(x)), 30)
+    peer = peer_operator(shape, *grids[8])
+    theirs = seconds(lambda: peer.rmatvec(peer.matvec(x.ravel())))
+    rows = [
+        ("8×8 kernels", times[8]),
+        ("16×16 kernels", times[16]),
+        ("Two plain FFT convolutions", floor),
+        ("PyLops, Numba engine, 8×8 kernels", theirs),
+    ]
+    print_table(
+        "Forward plus adjoint, 1024², kernels of 21²",
+        ["Work", "ms", "Time over ours at 8×8"],
+        [(name, 1e3 * t, t / times[8]) for name, t in rows],
+    )
+
+
+def peer_restoration(observed, psfs, nodes, truth, iterations):
+    """PyProximal's PrimalDual with the surroundings as unknowns: (seconds, dB) per iteration."""
+    rim = psfs.shape[-1] // 2
+    start = np.pad(observed, rim, "edge")
+    inner = np.s_[rim:-rim, rim:-rim]
+    seen = np.arange(start.size).reshape(start.shape)[inner].ravel()
+    trace, begun = [], time.perf_counter()
+
+    def watch(x):
+        trace.append((time.perf_counter() - begun, psnr(x.reshape(start.shape)[inner], truth)))
+
+    blur = peer_operator(start.shape, psfs, [row + rim for row in nodes])
+    crop = pylops.Restriction(start.size, seen, dtype="float32")
+    gradient = 0.1 * pylops.Gradient(start.shape, kind="forward", dtype="float32")
+    terms = [pyproximal.L2(b=observed.ravel()), pyproximal.L21(ndim=2, sigma=WEIGHT / 0.1)]
+    pyproximal.optimization.primaldual.PrimalDual(
+        pyproximal.Box(0, np.inf),
+        pyproximal.VStack(terms, nn=[observed.size, 2 * start.size]),
+        pylops.VStack([crop @ blur, gradient]),
+        start.ravel(),
+        tau=10.0,
+        mu=0.095,
+        niter=iterations,
+        callback=watch,
+    )
+    return trace
+
+
+def field_restoration():
+    truth = classic("boat")
+    observed, psfs, nodes = field(truth)
+    observed = observed.astype(np.float32)
+    peer_restoration(observed, psfs, nodes, truth, 1)
+    trace = peer_restoration(observed, psfs, nodes, truth, 60)
+    count, (theirs, quality) = next((k, t) for k, t in enumerate(trace, 1) if t[1] >= TARGET)
+
+    def ours(**options):
+        return sv.restore(observed, sv.PSFGrid(psfs, nodes), **options)
+
+    scores = []
+    ours(weight=WEIGHT, callback=lambda progress: scores.append(psnr(progress.estimate, truth)))
+    enough = next(k for k, score in enumerate(scores, 1) if score >= TARGET)
+    rows = [[f"PyLops + PyProximal, to {TARGET} dB", count, quality, theirs, 1.0]]
+    for name, options in [
+        (f"Weight given, to {TARGET} dB", {"weight": WEIGHT, "max_iter": enough}),
+        ("Weight given, to its own stop", {"weight": WEIGHT}),
+        ("All defaults", {}),
+    ]:
+        result, took = ours(**options), seconds(lambda options=options: ours(**options))
+        rows.append([name, result.iterations, psnr(result.image, truth), took, theirs / took])
+    print_table("Field, Boat", ["Work", "Iterations", "dB", "s", "Times as fast"], rows)
+    print(f"\nBlurred: {psnr(observed, truth):.2f} dB.")
+    print(f"The peer's best of 60 iterations: {max(score for _, score in trace):.2f} dB.")
+
+
+def start():
+    commands = {
+        "import numpy, scipy.fft": [sys.executable, "-c", "import numpy, scipy.fft"],
+        "import napari_svdeblur": [sys.executable, "-c", "import napari_svdeblur"],
+        "svdeblur --help": [os.path.join(os.path.dirname(sys.executable), "svdeblur"), "--help"],
+    }
+    times = {
+        name: seconds(lambda c=command: subprocess.run(c, check=True, capture_output=True), 7)
+        for name, command in commands.items()
+    }
+    base = times["import numpy, scipy.fft"]
+    rows = [(f"`{name}`", 1e3 * t, t / base) for name, t in times.items()]
+    print_table("Starting", ["Command", "ms", "Ratio"], rows)
+
+
+if __name__ == "__main__":
+    parts = {"operator": operator, "field": field_restoration, "start": start}
+    for name in sys.argv[1:] or parts:
+        parts[name]()
