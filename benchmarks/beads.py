@@ -14,6 +14,7 @@ from napari_svdeblur.psf.measure import fwhm, peak_index
 
 from .common import classic, data_dir, print_table, psnr
 from .problems import field, field_grid, field_psf, filter_flow
+from .search import best_weight
 
 SHAPE = (512, 512)
 
@@ -80,12 +81,11 @@ def uniform():
     print_table("A uniform instrument", ["PSF", "Slides of 5 with one PSF", "Worst error, %"], rows)
 
 
-def scores(image, blur, truth, factors=(0.25, 0.5, 2, 4, 8, 16)):
-    """PSNR with all defaults, and at the best of several multiples of the automatic weight."""
+def scores(image, blur, truth):
+    """PSNR with all defaults, and at the best weight."""
     default = sv.restore(image, blur)
-    others = (sv.restore(image, blur, weight=factor * default.weight).image for factor in factors)
-    first = psnr(default.image, truth)
-    return first, max(first, *(psnr(other, truth) for other in others))
+    best = best_weight(image, blur, truth, default.weight)
+    return psnr(default.image, truth), max(psnr(each.image, truth) for each in (default, best))
 
 
 def restored_field():
@@ -111,12 +111,14 @@ def real_beads():
     held_out = np.flatnonzero(table["kept"])[1::2]
     found = sv.calibrate(stack, voxel_size=voxel, bead_diameter=0.2, reject=held_out)
     print(found)
-    widths = []
+    widths, weight = [], "auto"
     for bead in table[held_out]:
         z, y, x = (round(bead[axis]) for axis in "zyx")
-        top, left = max(y - 32, 0), max(x - 32, 0)
-        crop = stack[:, top : y + 32, left : x + 32].astype(np.float32)
-        sharp = sv.restore(crop, sv.Convolution(found.blur.psf_at((z, y, x))), axes="ZYX").image
+        top, left = max(y - 24, 0), max(x - 24, 0)
+        crop = stack[:, top : y + 24, left : x + 24].astype(np.float32)
+        psf = sv.Convolution(found.blur.psf_at((z, y, x)))
+        result = sv.restore(crop, psf, axes="ZYX", weight=weight, max_iter=40)
+        sharp, weight = result.image, result.weight
         center = (z, y - top, x - left)
         widths.append([spot_width(each, center) * voxel for each in (crop, sharp)])
     before, after = 1000 * np.median(widths, axis=0)
@@ -134,9 +136,9 @@ def specimen(shape, rng):
     """Solid and hollow spheres and straight fibres, scattered through a volume."""
     points = np.moveaxis(np.indices(shape), 0, -1) * (2.0, 1, 1)
     volume, extent = np.zeros(shape), points[-1, -1, -1]
-    for number in range(60):
+    for number in range(30):
         step = points - rng.uniform(0, extent)
-        if number < 8:
+        if number < 6:
             along = rng.normal(size=3)
             inside = np.linalg.norm(np.cross(step, along / np.linalg.norm(along)), axis=-1) < 1.6
         else:
@@ -148,28 +150,33 @@ def specimen(shape, rng):
 
 def thick_specimen():
     rng = np.random.default_rng(0)
-    truth = specimen((96, 64, 64), rng)
-    optics = {"sample_index": 1.36, "shape": (41, 21, 21), "excitation": 0.488, "pinhole": 1.0}
+    truth = specimen((80, 40, 40), rng)
+    optics = {"sample_index": 1.36, "shape": (31, 15, 15), "excitation": 0.488, "pinhole": 1.0}
     fine, model = (
-        sv.depth_varying_blur(1.3, 0.52, (0.2, 0.1, 0.1), len(truth), nodes=nodes, **optics)
+        sv.depth_varying_blur(1.3, 0.52, (0.25, 0.125, 0.125), len(truth), nodes=nodes, **optics)
         for nodes in (20, 5)
     )
     blurred = filter_flow(truth, fine.psfs, fine.nodes) + rng.normal(0, 0.005, truth.shape)
-    models = {"Depth-varying, 5 PSFs": model}
-    for plane in (0, 24, 48, 71, 95):
-        models[f"The PSF of plane {plane}"] = sv.Convolution(fine.psf_at((plane, 0, 0)))
-    models["The mean PSF"] = sv.Convolution(fine.psfs.mean(axis=(0, 1, 2)))
-    rows = [[name, *scores(blurred, blur, truth, (0.25, 4, 16))] for name, blur in models.items()]
-    rows.append(["Blurred", psnr(blurred, truth), ""])
-    print_table("A thick specimen", ["Model", "Defaults, dB", "Best weight, dB"], rows)
+    default = sv.restore(blurred, model)
+    singles = {f"The PSF of plane {z}": fine.psf_at((z, 0, 0)) for z in (0, 10, 20, 40, 60)}
+    singles["The mean PSF"] = fine.psfs.mean(axis=(0, 1, 2))
+    rows = [["Depth-varying, 5 PSFs, all defaults", psnr(default.image, truth)]]
+    guess = 9 * default.weight
+    for name, psf in singles.items():
+        best = best_weight(blurred, sv.Convolution(psf), truth, guess, factor=3)
+        rows.append([f"{name}, best weight", psnr(best.image, truth)])
+        guess = best.weight
+    print_table(
+        "A thick specimen", ["Model", "PSNR, dB"], [*rows, ["Blurred", psnr(blurred, truth)]]
+    )
 
 
 def nucleus():
     stack = tifffile.imread(data_dir() / "beads" / "neubias" / "xyzc_16bit__dna_conf_wf.tif")
     confocal, widefield = stack[:, 0].astype(float), stack[:, 1].astype(np.float32)
     voxel = (0.4994, 0.5119, 0.5119)
-    psf = sv.psf.widefield(1.2, 0.455, voxel, (45, 91, 91), immersion_index=1.333)
-    restored = sv.restore(widefield, sv.Convolution(psf), axes="ZYX").image
+    psf = sv.psf.widefield(1.2, 0.455, voxel, (31, 61, 61), immersion_index=1.333)
+    restored = sv.restore(widefield, sv.Convolution(psf), axes="ZYX", max_iter=60).image
     rows = []
     for name, image in {"Widefield": widefield, "Restored": restored}.items():
         a, b = image - image.mean(), confocal - confocal.mean()

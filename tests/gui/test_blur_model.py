@@ -10,6 +10,7 @@ from napari_svdeblur.gui.blur_model.reader import get_reader
 from napari_svdeblur.gui.blur_model.widget import BlurModelWidget
 from napari_svdeblur.gui.choosers import BlurChooser, lasting_layers
 from napari_svdeblur.gui.store import models
+from napari_svdeblur.psf.geometry import resized
 from tests.calibration.slides import flawed_slide
 
 
@@ -43,8 +44,9 @@ def test_from_the_sample_to_a_saved_model_and_back(viewer, finish, tmp_path):
     widget.build_button.native.click()
     assert "grid of" in finish(widget)
     blur, truth = chooser.choice().source, sv.samples.beads().blur
-    for at in [(40, 40), (190, 250), (340, 450)]:
-        assert blur.psf_at(at).max() == pytest.approx(truth.psf_at(at).max(), rel=0.12)
+    places = [(y, x) for y in (40, 190, 340) for x in (40, 250, 470)]
+    pairs = [(resized(blur.psf_at(at), (25, 25)), truth.psf_at(at)) for at in places]
+    assert np.median([np.linalg.norm(a - b) / np.linalg.norm(b) for a, b in pairs]) < 0.1
     assert [layer.name for layer in lasting_layers(viewer)] == ["Specimen", "Beads"]
     widths = viewer.layers["Lateral FWHM, µm"].data
     assert widths.min() < 0.35 < 0.6 < widths.max()

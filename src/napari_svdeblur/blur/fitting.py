@@ -137,8 +137,9 @@ def _points(rows: Sequence[Any], mapping: _Mapping) -> list[np.ndarray]:
 
 
 def _masks(masks: np.ndarray, mapping: _Mapping) -> np.ndarray:
-    rows = (mapping.sources(axis, length) for axis, length in enumerate(masks.shape[1:]))
-    return masks[(slice(None), *np.ix_(*rows))]
+    for axis, length in enumerate(masks.shape[1:]):
+        masks = masks.take(mapping.sources(axis, length), axis + 1)
+    return masks
 
 
 def _sigmas(sigmas: Sequence[Any], mapping: _Mapping) -> list[Any]:

@@ -56,7 +56,8 @@ def detect(frames: list[Frame]) -> Spots:
 def _find(frames: list[Frame], sigma: np.ndarray) -> Spots:
     rows = [(n, *spot) for n, frame in enumerate(frames) for spot in _spots_in(frame, sigma)]
     if not rows:
-        return Spots(np.zeros(0, int), *np.zeros((2, 0, len(sigma))), np.zeros(0))
+        none = np.zeros((0, len(sigma)))
+        return Spots(np.zeros(0, int), none, none, np.zeros(0))
     return Spots(*map(np.array, zip(*rows, strict=True)))
 
 

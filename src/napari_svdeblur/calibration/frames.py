@@ -112,7 +112,7 @@ def bead_images(
 def _named(image: Any, axes: str | None) -> Image:
     if isinstance(image, Image):
         return image if axes is None else Image(image.data, axes, image.scale)
-    shape = getattr(image, "shape", ())
+    shape: tuple[int, ...] = getattr(image, "shape", ())
     if axes is None and len(shape) not in (2, 3):
         raise InputError(
             "The beads must be a 2D or 3D array, an Image, or a list of those. "

@@ -123,7 +123,7 @@ def field_varying_blur(
     counts = [_count("grid", count) for count in per_axis("grid", grid, 2)]
     rows, columns = map(even_nodes, field[-2:], counts)
     middle = (np.array(field[-2:]) - 1) / 2
-    unit = voxel[-2:] / max(np.linalg.norm(middle * voxel[-2:]), 1e-12)
+    unit = np.array(voxel[-2:]) / max(np.linalg.norm(middle * voxel[-2:]), 1e-12)
     seidel = (
         finite("curvature", curvature),
         finite("astigmatism", astigmatism),

@@ -61,7 +61,7 @@ class Stamps:
     def refine(self, models: np.ndarray) -> None:
         """Fit each spot with its model, in the image from which all the others are subtracted."""
         for number, light in enumerate(self._lights):
-            members = np.flatnonzero(self._spots.frame == number)
+            members = np.flatnonzero(self._spots.frame == number).tolist()
             residual = light.copy()
             drawn = [self._drawn(index, models[index]) for index in members]
             for index, spot in zip(members, drawn, strict=True):

@@ -1,10 +1,12 @@
 """Measuring and judging the beads while the field of PSFs is fitted to the good ones."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..errors import InputError
+from ..psf.checks import by
 from ..psf.measure import fwhm
 from . import verdicts
 from .detection import Spots
@@ -15,6 +17,7 @@ from .stamps import Stamps
 REACH = 3.0  # of a PSF, in FWHMs
 WINGS = {2: 4.5, 3: 9.0}  # lateral reach of rings and of haze, in FWHMs
 MAX_WINGS = 32  # and in pixels
+MAX_STAMP_VALUES = 2**28
 MAX_FITTED = 1500  # beads; more add time and no accuracy
 
 
@@ -42,7 +45,13 @@ class Survey:
         self._first = verdicts.first_verdicts(frames, spots)
         self._spare_the_central_bead()
         self.verdicts = self._overruled(self._first)
-        self.stamps = Stamps(frames, spots, shape or self._stamp_shape())
+        shape = shape or self._stamp_shape()
+        if len(spots) * math.prod(shape) > MAX_STAMP_VALUES:
+            raise InputError(
+                f"Found {len(spots)} spots of {by(shape)} pixels, too many to hold. Give a smaller "
+                "shape or fewer images, and check that they show beads."
+            )
+        self.stamps = Stamps(frames, spots, shape)
         self.in_depth = self._spread_in_depth()
         self.misfit = np.zeros(len(spots))
 

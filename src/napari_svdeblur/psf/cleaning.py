@@ -70,7 +70,8 @@ def denoised(psf: np.ndarray, noise: float) -> np.ndarray:
         return np.clip(psf, 0, None)
     seeds = psf >= min(max(6 * noise, 0.1 * psf.max()), psf.max())
     found = np.where(_joined(psf > 2.5 * noise, seeds) | seeds, psf, 0.0)
-    distance = np.broadcast_to(_distance_from(*peak_index(psf)[-2:], psf.shape[-2:]), psf.shape)
+    *_, y, x = peak_index(psf)
+    distance = np.broadcast_to(_distance_from(y, x, psf.shape[-2:]), psf.shape)
     far = (psf != 0) & (distance >= np.percentile(distance[psf != 0], 60))
     for scale in SCALES:
         sigmas = [scale if size > 1 else 0 for size in psf.shape]

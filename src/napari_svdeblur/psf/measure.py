@@ -34,7 +34,9 @@ def core_offset(spot: np.ndarray) -> np.ndarray:
 
 def profiles(spot: np.ndarray, index: tuple[int, ...]) -> list[np.ndarray]:
     """The line through a pixel along each axis."""
-    return [spot[(*index[:axis], ..., *index[axis + 1 :])] for axis in range(spot.ndim)]
+    return [
+        np.moveaxis(spot, axis, -1)[index[:axis] + index[axis + 1 :]] for axis in range(spot.ndim)
+    ]
 
 
 def fwhm(spot: np.ndarray, through: tuple[int, ...] | None = None) -> np.ndarray:

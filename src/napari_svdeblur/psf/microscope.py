@@ -79,8 +79,10 @@ class Microscope:
     def focal_shift(self) -> float:
         """How far the objective moves for each µm that the focus moves in the sample."""
         rho = np.sqrt(np.linspace(0, 1, 64)) * min(1, self.sample_index / self.na)
-        slopes = (self._axial(n, rho).real for n in (self.immersion_index, self.sample_index))
-        return float(np.polyfit(*slopes, 1)[0])
+        moved, reached = (
+            self._axial(n, rho).real for n in (self.immersion_index, self.sample_index)
+        )
+        return float(np.polyfit(moved, reached, 1)[0])
 
     def shape_for(
         self, voxel_size: Sequence[float], shape: Shape, depth: float, aberrations: Aberrations

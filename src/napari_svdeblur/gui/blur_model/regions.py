@@ -1,5 +1,6 @@
 """Models with a PSF for each region that the user has drawn."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from .source import Job, Source, Target, align, number
 
 MAX_REGIONS = 12
 QUICK = 2**25  # pixels of a Labels layer that can be searched after each stroke
-KERNELS = {"Gaussian": gaussian, "Disk": disk}
+KERNELS: dict[str, Callable[[float], np.ndarray]] = {"Gaussian": gaussian, "Disk": disk}
 
 
 class _Region(Container):
