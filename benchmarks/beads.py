@@ -1,4 +1,4 @@
-"""Blur models from beads and from optics. Run all parts, or name some: `beads field real`."""
+"""Blur models from beads and from optics. Run all parts, or those named, such as `field real`."""
 
 import sys
 import warnings
@@ -128,8 +128,9 @@ def real_beads():
 
 
 def spot_width(stack, center):
-    spot = window(stack - np.median(stack), center, (21, 15, 15))
-    return fwhm(spot, peak_index(spot))
+    """FWHM above the background, through the brightest voxel within two of `center`."""
+    peak = np.add(center, peak_index(window(stack, center, (5, 5, 5)))) - 2
+    return fwhm(stack - np.median(stack), tuple(peak))
 
 
 def specimen(shape, rng):
@@ -181,8 +182,9 @@ def nucleus():
     for name, image in {"Widefield": widefield, "Restored": restored}.items():
         a, b = image - image.mean(), confocal - confocal.mean()
         lags = signal.correlate(a, b) / np.sqrt((a**2).sum() * (b**2).sum())
-        rows.append([name, np.corrcoef(a.ravel(), b.ravel())[0, 1], float(lags.max())])
-    header = ["Channel", "As recorded", "At the best whole-voxel shift"]
+        shift = tuple(int(lag) - n + 1 for lag, n in zip(peak_index(lags), a.shape, strict=True))
+        rows.append([name, np.corrcoef(a.ravel(), b.ravel())[0, 1], float(lags.max()), shift])
+    header = ["Channel", "As recorded", "At the best shift", "Shift (Z, Y, X), voxels"]
     print_table("Correlation with the confocal channel", header, rows)
 
 

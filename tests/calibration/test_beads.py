@@ -203,3 +203,10 @@ def test_real_beads_give_a_psf_as_wide_as_they_are(data_dir):
     assert len(found.beads) == 4
     raw = fwhm(stack[:, 60:100, 55:100] - 1.2)
     np.testing.assert_allclose(fwhm(found.blur.psf_at((0, 0, 0))), raw, rtol=0.15)
+
+
+def test_haze_between_real_beads_is_no_bead(data_dir):
+    stack = np.asarray(sv.read_image(data_dir / "beads/psf-extractor"))[:, 256:420, 256:420]
+    beads = sv.calibrate(stack).beads
+    assert beads["kept"].sum() >= 8
+    assert np.ptp(beads["z"][beads["kept"]]) < 2

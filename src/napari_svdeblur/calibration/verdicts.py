@@ -44,6 +44,11 @@ def first_verdicts(frames: list[Frame], spots: Spots) -> np.ndarray:
     snr = spots.height * np.sqrt(spots.width.prod(axis=1)) / noise
     verdicts[separations(spots) < SEPARATION] = NEIGHBOR
     verdicts[(snr < MIN_SNR / 1.2) | (light < MIN_BRIGHTNESS * spots.typical(light))] = DIM
+    # Where the haze of several beads meets it can form a spot, wide and much lower than they are.
+    rows = np.flatnonzero(verdicts != DIM)
+    heights = spots.height[rows]
+    around = np.median(heights[_peers(spots.position[rows])], axis=1) if len(rows) else heights
+    verdicts[rows[heights < 0.8 * MIN_BRIGHTNESS * around]] = DIM
     core = 2 * np.ceil(MARGIN[-len(width) :] * width - 0.5).astype(int) + 1
     for index, (number, pixel) in enumerate(zip(spots.frame, np.rint(spots.position), strict=True)):
         if not window(frames[number].valid, pixel, core).all():
@@ -78,7 +83,7 @@ def clumps(places: np.ndarray, flux: np.ndarray, misfit: np.ndarray) -> np.ndarr
     """Spots that are much brighter than their peers, or of another shape, or somewhat both."""
     if len(flux) < 3:
         return np.zeros(len(flux), bool)
-    peers = KDTree(places).query(places, min(PEERS, len(flux)))[1]
+    peers = _peers(places)
     brightness = flux / np.median(flux[peers], axis=1)
     usual = np.median(misfit[peers], axis=1) / np.minimum(brightness, 1)
     misshapen = misfit > np.maximum(3 * usual, MIN_MISFIT)
@@ -89,6 +94,11 @@ def clumps(places: np.ndarray, flux: np.ndarray, misfit: np.ndarray) -> np.ndarr
     return (
         misshapen | bright | ((brightness > 1.3) & (misfit > np.maximum(2 * usual, MIN_MISFIT / 2)))
     )
+
+
+def _peers(places: np.ndarray) -> np.ndarray:
+    """The rows of the nearest spots to each, itself included."""
+    return KDTree(places).query(places, range(1, min(PEERS, len(places)) + 1))[1]
 
 
 def summary(verdicts: np.ndarray) -> str:
