@@ -23,7 +23,16 @@ def nuclei(side=206):
     return 0.02 + np.logaddexp(0, 6 * coarse / coarse.std() - 2) * np.exp(0.25 * fine / fine.std())
 
 
+def cells(side=206):
+    """Evenly filled cells with sharp outlines, from dim to bright, on a dark ground."""
+    field = ndimage.gaussian_filter(np.random.default_rng(2).normal(size=(side, side)), 5)
+    labels, count = ndimage.label(field > 0.6 * field.std())
+    levels = np.append(0.02, np.random.default_rng(3).permutation(np.geomspace(0.1, 1, count)))
+    return ndimage.gaussian_filter(levels[labels], 0.5)
+
+
 def specimens():
+    yield "Filled cells", cells()
     yield "Filaments", sv.samples.filaments().truth[90:296, 150:356] - 100
     yield "Smooth nuclei", nuclei()
     yield "Cameraman", classic("cameraman")[20:226, 30:236]

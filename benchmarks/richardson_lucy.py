@@ -46,7 +46,8 @@ def peers(image, psf, count):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--iterations", type=int, default=50, help="the peers'; 50 is the default")
-    count = parser.parse_args().iterations
+    parser.add_argument("--auto", action="store_true", help="also let restore choose the count")
+    asked = parser.parse_args()
     truth, image, psf = problem()
     blur = sv.Convolution(psf)
 
@@ -57,21 +58,26 @@ def main():
         return sv.restore(image, blur, solver="richardson-lucy", max_iter=max_iter)
 
     rows = []
-    for name, peer in peers(image, psf, count):
+    for name, peer in peers(image, psf, asked.iterations):
         began = time.perf_counter()
         with scipy.fft.set_workers(cores()):
             estimate = peer()
-        taken, goal = time.perf_counter() - began, error(estimate)
-        errors = lucy_scores(image, blur, error, lambda seen, goal=goal: seen[-1] <= goal, count)
-        own = seconds(lambda needed=len(errors): ours(needed), repeats=2, warm=False)  # noqa: B008
-        rows.append([name, count, goal, taken, len(errors), errors[-1], own, taken / own])
-    header = ["Peer", "Iterations", "Error", "s", "Our iterations", "Our error", "Our s", "Ratio"]
-    print_table(f"To equal relative error, from {error(image):.3f}", header, rows)
-
-    began = time.perf_counter()
-    result = ours(None)
-    row = [result.iterations, error(result.image), time.perf_counter() - began]
-    print_table("With the count chosen from the data", ["Iterations", "Error", "s"], [row])
+        taken = time.perf_counter() - began
+        rows.append([name, asked.iterations, error(estimate), taken])
+    goal = rows[0][2]
+    errors = lucy_scores(image, blur, error, lambda seen: seen[-1] <= goal, asked.iterations)
+    own = seconds(lambda: ours(len(errors)), repeats=1, warm=False)
+    rows.append(["napari-svdeblur", len(errors), errors[-1], own])
+    if asked.auto:
+        began = time.perf_counter()
+        result = ours(None)
+        taken = time.perf_counter() - began
+        rows.append(
+            ["napari-svdeblur, its own count", result.iterations, error(result.image), taken]
+        )
+    header = ["Method", "Iterations", "Relative error", "Seconds", "Time over ours"]
+    title = f"To scikit-image's error, from {error(image):.3f}"
+    print_table(title, header, [[*row, row[-1] / own] for row in rows])
 
 
 if __name__ == "__main__":

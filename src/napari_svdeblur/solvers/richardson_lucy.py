@@ -14,17 +14,18 @@ from .base import Iterate, Option, Problem, Request, Solver
 _SEEN = 1e-2
 # Below this share of the contrast, a blurred value is rounding error.
 _DARK = 1e-5
+_OVERSHOOT = 0.7
 
 
 def iterate(problem: Problem, start: Array) -> Iterator[Iterate]:
     """Raise the Poisson likelihood of the valid pixels, marked by m. Stopping early regularises.
 
         x⁺ = v · Aᵀ(m·y / Av) / Aᵀm
-        v⁺ = x⁺ + (k - 1)/(k + 2)·(x⁺ - x)
+        v⁺ = x⁺ · (x⁺/x)^(k/(k + 3)) · (x⁺/v)^0.7
 
-    Dividing by Aᵀm, and not by one, keeps edges and holes clean. The momentum makes k iterations
-    go about as far as k²/8 plain ones. Its schedule is Nesterov's, which does not depend on the
-    data, so that all tiles of an image advance alike.
+    Dividing by Aᵀm, and not by one, keeps edges and holes clean. The second line is the momentum
+    of an optimised gradient method, on the logarithm: k iterations go about as far as k²/4 plain
+    ones. It does not depend on the data, so all tiles of an image advance alike.
     """
     blur, valid = problem.operator, problem.fidelity.valid
     floor, y = _above_floor(problem, start)
@@ -40,7 +41,8 @@ def iterate(problem: Problem, start: Array) -> Iterator[Iterate]:
         slope = blur.adjoint(_excess(y, blurred, valid, out=blurred))
         _step(slope, v, seen, x, ceiling, out=step)
         add_scaled(x, 1.0, step, out=x)
-        _ahead(x, step, k / (k + 3) if problem.options["accelerated"] else 0.0, out=v)
+        powers = (k / (k + 3), _OVERSHOOT) if problem.options["accelerated"] else (0.0, 0.0)
+        _ahead(x, step, v, *powers, out=v)
 
 
 def _above_floor(problem: Problem, start: Array) -> tuple[float, Array]:
@@ -81,8 +83,13 @@ def _step(slope: Array, v: Array, seen: Array, x: Array, ceiling: float) -> Arra
 
 
 @pointwise
-def _ahead(x: Array, step: Array, momentum: float) -> Array:
-    return np.maximum(x + momentum * step, x * np.float32(0.25))
+def _ahead(x: Array, step: Array, v: Array, momentum: float, overshoot: float) -> Array:
+    """With Padé's cheap and bounded (a/b)^p ≈ (a + b + p(a - b))/(a + b - p(a - b))."""
+    tiny = np.float32(_DARK**2)
+    pair, pull = x + x - step + tiny, momentum * step
+    other, push = x + v + tiny, overshoot * (x - v)
+    factor = (pair + pull) / (pair - pull) * ((other + push) / (other - push))
+    return x * np.minimum(np.maximum(factor, np.float32(0.25)), np.float32(2))
 
 
 def _refusal(request: Request) -> str | None:
