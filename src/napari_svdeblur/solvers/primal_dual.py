@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import count
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from .base import UNBOUNDED, Iterate, Problem, Solver
 from .metric import primal_step
 
 _RELAX = 1.7
+# The iterations after which α is set against the sizes that q and Dx have reached.
+_REVIEWS = (9, 30)
 
 
 def iterate(problem: Problem, start: Array) -> Iterator[Iterate]:
@@ -34,9 +37,9 @@ def iterate(problem: Problem, start: Array) -> Iterator[Iterate]:
 
     ax = blur.forward(x)
     p, q, r = _duals(problem, x)
+    contrast = 1.0
     estimate, x_bar, ax_bar = x.copy(), x.copy(), ax.copy()
-    iteration = 0
-    while True:
+    for iteration in count(1):
         v = add_scaled(ax_bar, 1 / beta, p, out=ax_bar)
         _relaxed(p, v, data.prox(v, 1 / beta), beta, _RELAX, out=p)
         prior.ascend(q, x_bar, alpha, problem.weight, problem.smoothing, _RELAX)
@@ -53,9 +56,15 @@ def iterate(problem: Problem, start: Array) -> Iterator[Iterate]:
         previous, estimate = estimate, add_scaled(x, 1.0, d, out=g)
         add_scaled(x, _RELAX, d, out=x)
         change = add_scaled(estimate, -1.0, previous, out=previous)[blur.view.interior]
-        yield Iterate(estimate, norm(change) / math.sqrt(change.size))
-        iteration += 1
+        yield Iterate(estimate, norm(change) / math.sqrt(change.size) / contrast)
         prior.adapt(estimate, iteration, data.noise)
+        if iteration in _REVIEWS and problem.weight > 0:
+            # Points sharpen to many times their blurred height, which the first α cannot know.
+            contrast = max(1.0, 4 * float(estimate[blur.view.interior].std()))
+            balanced = norm(q) / max(norm(prior.forward(estimate)), 1e-30)
+            if balanced < alpha / 3:
+                alpha = max(balanced, alpha / 30)
+                step = primal_step(problem, x, alpha, beta, gamma)
 
 
 def _duals(problem: Problem, x: Array) -> list[Array]:
@@ -77,9 +86,9 @@ def _dual_steps(problem: Problem) -> tuple[float, float, float]:
     # β = f'' would suit the observed pixels, but the unobserved margin needs it much smaller.
     beta = min(data.curvature, max(0.08 * data.curvature, 50 * weight))
     if not problem.operator.core.circulant:
-        # P overrates the blurrier parts of a field. A small β acts as momentum there, and the
-        # smaller the weight, the fainter the detail that waits for it.
-        beta = min(beta, max(0.002 * data.curvature, 1000 * weight))
+        # P overrates the blurrier parts of a field. There β is the friction of a momentum method:
+        # too little leaves ripples, and too much stalls the faint detail of a small weight.
+        beta = min(max(beta, 0.16 * data.curvature), max(0.002 * data.curvature, 1000 * weight))
     if problem.bounds == UNBOUNDED:
         return 5 * weight, beta, 1e-3 * weight
     low, high = problem.bounds
