@@ -153,8 +153,8 @@ def _checked_diameter(diameter: float, voxel: tuple[float, ...] | None) -> float
     diameter = positive("bead_diameter", diameter or 0, or_zero=True)
     if diameter and voxel is None:
         raise InputError(
-            "Allowing for the bead diameter needs the pixel size, which the image does not give. "
-            "Give the voxel size in µm, or leave the diameter out."
+            "Allowing for the bead diameter needs the pixel size and, in a stack, the Z step, "
+            "which the image lacks. Give the voxel size in µm, or leave the diameter out."
         )
     return diameter
 
