@@ -12,6 +12,7 @@ from qtpy.QtWidgets import QAbstractButton, QApplication, QComboBox, QLabel, QLi
 
 import napari_svdeblur as sv
 from napari_svdeblur.gui import layers, restoring
+from napari_svdeblur.gui.preview import visible_region
 from napari_svdeblur.gui.restore import RestoreWidget
 from napari_svdeblur.gui.store import models
 from napari_svdeblur.pipeline import runner
@@ -79,6 +80,16 @@ def test_preview_restores_what_is_on_the_screen(viewer, widget, finish):
     finish(widget)
     assert [layer.name for layer in viewer.layers] == ["stack", "stack restored"]
     assert viewer.dims.current_step[0] == 2
+
+
+def test_a_wide_view_is_previewed_around_its_middle(viewer):
+    layer = viewer.add_image(np.zeros((2, 8, 2000), np.uint8), scale=(1, 2, 2))
+    viewer.scene.camera.center = (0, 8, 2400)
+    layer.corner_pixels = np.array([[0, 0, 0], [0, 7, 1999]])
+    assert visible_region(viewer, layer) == (slice(0, 1), slice(0, 8), slice(688, 1712))
+    viewer.dims.ndisplay = 3
+    viewer.scene.camera.center = (0, 8, 0)
+    assert visible_region(viewer, layer) == (slice(0, 2), slice(0, 8), slice(0, 256))
 
 
 def test_a_large_result_opens_lazily_and_leaves_no_files(

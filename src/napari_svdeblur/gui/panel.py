@@ -11,7 +11,8 @@ from qtpy.QtWidgets import QFrame, QScrollArea
 from .controls import form
 from .runner import Runner
 
-_WIDTH = 310
+#: Enough for Restore's button to show, and for all four docks to fit on a laptop's screen.
+_LEAST_SIZE = (310, 125)
 
 
 class Panel(Container):
@@ -37,7 +38,7 @@ class Panel(Container):
         area.setWidgetResizable(True)
         area.setFrameShape(QFrame.Shape.NoFrame)
         area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        area.setMinimumWidth(_WIDTH)
+        area.setMinimumSize(*_LEAST_SIZE)
         area.setWidget(body.native)
         self.native.layout().addWidget(area)
         events = self.viewer.layers.events

@@ -17,7 +17,9 @@ def visible_region(viewer: Any, layer: layers.Image) -> tuple[slice, ...]:
     """One slice for each axis of the layer's array. Of a large view, the middle is taken."""
     shape, dims = tuple(pixels(layer).shape), viewer.dims
     shown = [axis - (dims.ndim - layer.ndim) for axis in dims.displayed]
-    here = np.rint(layer.world_to_data(dims.point)).astype(int)
+    middle = np.array(dims.point, float)
+    middle[list(dims.displayed)] = viewer.scene.camera.center[-len(dims.displayed) :]
+    here = np.rint(layer.world_to_data(middle)).astype(int)
     factors = layer.downsample_factors[layer.data_level] if layer.multiscale else 1
     starts, stops = (layer.corner_pixels + np.array([[0], [1]])) * factors
     # napari knows the corners only in 2D, and once it has drawn the layer.
@@ -27,8 +29,9 @@ def visible_region(viewer: Any, layer: layers.Image) -> tuple[slice, ...]:
     for axis, length in enumerate(shape[: layer.ndim]):
         if axis in shown:
             start, stop = int(starts[axis]), min(length, int(np.ceil(stops[axis])))
-            excess = max(0, stop - start - _LONGEST[dims.ndisplay])
-            region.append(slice(start + excess // 2, stop - (excess + 1) // 2))
+            side = min(stop - start, _LONGEST[dims.ndisplay])
+            start = int(np.clip(here[axis] - side // 2, start, stop - side))
+            region.append(slice(start, start + side))
         elif 0 <= here[axis] < length:
             region.append(slice(int(here[axis]), int(here[axis]) + 1))
         else:
