@@ -101,7 +101,8 @@ def _frame(shape: Shape, periodic: bool) -> _Frame:
     windows, groups, count = [], [], 0
     for scale in UDCT(tuple(extended), num_scales=_SCALES).windows[1:]:
         for wedges in scale:
-            size = math.prod(wedges[0].out_shape)
+            small = tuple(map(int, wedges[0].out_shape or ()))
+            size = math.prod(small)
             # A wedge stands for its mirror image in the spectrum too, hence the √2.
             windows += [
                 sparse.csr_array(
@@ -111,7 +112,7 @@ def _frame(shape: Shape, periodic: bool) -> _Frame:
                 for wedge in wedges
             ]
             where = slice(count, count + size * len(wedges))
-            groups.append((where, (len(wedges), *map(int, wedges[0].out_shape))))
+            groups.append((where, (len(wedges), *small)))
             count = where.stop
     return _Frame(tuple(extended), extension, sparse.vstack(windows, "csr"), tuple(groups))
 

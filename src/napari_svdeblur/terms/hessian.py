@@ -54,7 +54,7 @@ class Hessian(Regularizer):
 
     def gain(self, grid: Shape) -> np.ndarray:
         squares = ((4 * np.sin(np.pi * f) ** 2).astype(np.float32) for f in fft.frequencies(grid))
-        return (sum(squares) / 2) ** 2
+        return np.square(sum(squares) / 2)
 
     def _stencil(self, x: Array) -> tuple[Array, Array, Array]:
         xp = namespace(x)
