@@ -184,9 +184,9 @@ def test_a_point_returns_to_its_place():
 def test_a_delta_psf_is_the_identity(size):
     delta = np.zeros(size)
     delta[size[0] // 2, size[1] // 2] = 1
-    image = shapes((31, 37))
-    np.testing.assert_allclose(sv.restore(image, delta).image, image, atol=2e-3)
-    np.testing.assert_allclose(sv.restore(image, delta, weight=0).image, image, atol=1e-6)
+    image = noisy(shapes((31, 37)))
+    np.testing.assert_allclose(sv.restore(image, delta).image, image, atol=1e-6)
+    np.testing.assert_allclose(sv.restore(image, delta, weight=1e-5).image, image, atol=1e-4)
 
 
 def test_a_psf_in_the_corner_does_not_shift_the_image():

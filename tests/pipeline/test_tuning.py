@@ -70,3 +70,16 @@ def test_a_real_capture_is_restored(data_dir):
     result = sv.restore(capture["y"].astype("f4"), capture["f"][::-1, ::-1])
     assert result.converged
     assert aligned_psnr(result.image, capture["x"]) > 32.5
+
+
+def test_the_weight_allows_for_noise_that_grows_with_brightness(rng):
+    smooth = ndimage.gaussian_filter(rng.normal(size=(170, 200)), 7)
+    sharp, psf = 0.02 + np.maximum(smooth / smooth.max(), 0) ** 2, sv.psf.gaussian(1.6)
+    observed = rng.poisson(60 * ndimage.convolve(sharp, psf)) / 60
+    assert loss(observed.astype("f4"), sharp, psf) < 1
+
+
+def test_noise_below_one_grey_level_is_not_taken_for_none(rng):
+    faint = np.rint(rng.normal(3, 0.22, (90, 100))).astype(np.uint8)
+    measured = sv.restore(faint, LOPSIDED, weight=1, max_iter=1).settings["noise_level"]
+    assert measured == pytest.approx(faint.std(), rel=0.15)

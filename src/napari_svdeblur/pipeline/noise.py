@@ -20,8 +20,13 @@ def noise_deviation(blocks: Sequence[Block], outliers: bool, average: bool) -> f
     detail = np.concatenate([_finest(block, outliers)[0] for block in blocks])
     if detail.size == 0:
         return 0.0
-    # Where much of the image is clipped or rounded flat, the typical pixel shows no noise.
-    if average or np.mean(detail == 0) > 0.05:
+    # Rounding hides noise of less than a grey level from the typical pixel, but not from all.
+    grey_level = np.diff(np.unique(blocks[0].filled)).min(initial=math.inf)
+    return max(_deviation(detail, average), min(_deviation(detail, True), float(grey_level) / 2))
+
+
+def _deviation(detail: np.ndarray, average: bool) -> float:
+    if average:
         return math.sqrt(np.mean(np.square(detail, dtype=np.float64)))
     return _MAD_TO_SIGMA * float(np.median(np.abs(detail)))
 
@@ -45,24 +50,45 @@ def _finest(block: Block, outliers: bool) -> tuple[np.ndarray, np.ndarray]:
     return detail[valid], level[valid]
 
 
+def _variance_line(
+    blocks: Sequence[Block], outliers: bool, average: bool, origin: float
+) -> tuple[float, float, np.ndarray] | None:
+    """Variance = slope·(level - origin) + base, as (slope, base, their covariance), if it rises."""
+    found = [_finest(block, outliers) for block in blocks]
+    detail, level = (np.concatenate(rows).astype(float) for rows in zip(*found, strict=True))
+    if detail.size < 2000 or np.ptp(level) == 0:
+        return None
+    groups = np.array_split(np.argsort(level), 24)
+    means = np.array([level[group].mean() for group in groups]) - origin
+    variances = np.array([_deviation(detail[group], average) ** 2 for group in groups])
+    if variances.max() == 0:
+        return None
+    errors = variances + 0.01 * variances.mean()
+    (slope, base), covariance = np.polyfit(means, variances, 1, w=1 / errors, cov=True)
+    return (slope, base, covariance) if slope > 0 else None
+
+
+def noise_profile(block: Block, outliers: bool) -> np.ndarray:
+    """How the noise's deviation grows with brightness, at each pixel: its mean square is one."""
+    values = block.despeckled if outliers else block.filled
+    level = ndimage.uniform_filter(values, 5, axes=(-2, -1))
+    darkest = float(level.min())
+    slope, base, _ = _variance_line([block], outliers, False, darkest) or (0.0, 1.0, None)
+    variance = slope * (level.astype(float) - darkest) + max(base, 0.0)
+    return np.sqrt(variance / variance.mean())
+
+
 def photon_offset(blocks: Sequence[Block], darkest: float) -> float:
     """The level at which the variance would vanish, if that is clearly above zero."""
-    found = [_finest(block, outliers=False) for block in blocks]
-    detail, level = (np.concatenate(rows).astype(float) for rows in zip(*found, strict=True))
-    if darkest <= 0 or detail.size < 2000 or np.ptp(level) == 0:
+    line = _variance_line(blocks, False, True, darkest) if darkest > 0 else None
+    if line is None:
         return 0.0
-    groups = np.array_split(np.argsort(level), 24)
-    means = np.array([level[group].mean() for group in groups])
-    variances = np.array([np.mean(detail[group] ** 2) for group in groups])
-    if variances.min() == 0:
-        return darkest
-    centred = means - darkest
-    (slope, base), covariance = np.polyfit(centred, variances, 1, w=1 / variances, cov=True)
+    slope, base, covariance = line
     # The variance that the line gives at a level of zero, and how sure that is.
     at_zero = np.array([-darkest, 1])
-    if slope <= 0 or at_zero @ (slope, base) > -4 * math.sqrt(at_zero @ covariance @ at_zero):
+    if at_zero @ (slope, base) > -4 * math.sqrt(at_zero @ covariance @ at_zero):
         return 0.0
-    return min(darkest, darkest - base / slope)
+    return float(min(darkest, darkest - base / slope))
 
 
 def pedestal(blocks: Sequence[Block], blur: Blur, darkest: float, brightest: float) -> float:

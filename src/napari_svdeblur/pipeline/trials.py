@@ -12,10 +12,13 @@ from ..backend.fused import add_scaled, dot
 from ..terms import Fidelity
 from .block import Block
 from .method import Method
+from .noise import noise_profile
 from .solve import Task, Tuning
 
 # The nudge, in deviations of the noise: small enough to be linear, large enough to stand out.
 _NUDGE = 0.3
+# Frequencies that keep less than this of their power all count the same.
+_WEAK = 0.1
 # Whiteness is judged up to this lag, by number of axes.
 _LAGS = {2: 16, 3: 6}
 
@@ -53,10 +56,15 @@ class Patch:
     def __init__(self, block: Block, tuning: Tuning, method: Method, seed: int) -> None:
         self.task = Task(block, tuning, method, tuning.scale)
         data = self.task.problem.fidelity
+        self._grid = fft.fast_shape(block.values.shape)
+        gain = self.task.problem.operator.core.gain(self._grid)
+        self._emphasis = like(data.valid, 1 / (gain + _WEAK))
         self._scored = data.valid
         self._suspects = like(data.valid, ~block.tame) if data.robust else None
         signs = np.random.default_rng(seed).choice([-_NUDGE, _NUDGE], block.values.shape)
-        self.nudge = like(data.valid, signs) * data.deviations() * self._scored
+        # Noise that grows with brightness needs a nudge that does too.
+        sizes = data.noise * noise_profile(block, data.robust)
+        self.nudge = data.valid * data.admissible(like(data.valid, signs * sizes))
         self._nudged = type(data)(data.observed + self.nudge, data.valid, data.noise)
 
     def data(self, nudged: bool) -> Fidelity:
@@ -72,18 +80,29 @@ class Patch:
             self.nudge *= self._scored
         return self._scored * residual
 
+    def emphasised(self, residual: Array) -> Array:
+        """With more weight on the frequencies that the blur weakens, and a restoration lifts."""
+        return fft.filtered(residual, self._emphasis, self._grid)
+
 
 def cross_validation(
-    residuals: Sequence[Array], nudged_residuals: Sequence[Array], patches: Sequence[Patch]
+    plain: Sequence[Array], moved: Sequence[Array], patches: Sequence[Patch], roughness: float
 ) -> float:
     """The logarithm of the generalised cross-validation score ‖r‖²/(1 - h)².
 
-    h is the mean leverage: the share of a nudge to the data that the fit takes up.
+    h is the mean leverage: the share of a nudge to the data that the fit takes up. `plain` and
+    `moved` are the residuals without and with the nudge. Where the score is flat, chance sets its
+    minimum and the smoother fit is the safer, so each unit of `roughness` costs a standard error.
     """
-    left = sum(
-        dot(add_scaled(plain, -1.0, moved), patch.nudge)
-        for plain, moved, patch in zip(residuals, nudged_residuals, patches, strict=True)
-    )
-    whole = sum(dot(patch.nudge, patch.nudge) for patch in patches)
-    energy = sum(dot(residual, residual) for residual in residuals)
-    return math.log(max(energy, 1e-300)) - 2 * math.log(max(left / max(whole, 1e-300), 1e-3))
+    energy = left = whole = second = fourth = 0.0
+    for residual, other, patch in zip(plain, moved, patches, strict=True):
+        nudge, square = patch.emphasised(patch.nudge), patch.nudge * patch.nudge
+        energy += dot(residual, patch.emphasised(residual))
+        left += dot(add_scaled(residual, -1.0, other), nudge)
+        whole += dot(patch.nudge, nudge)
+        second += dot(patch.nudge, patch.nudge)
+        fourth += dot(square, square)
+    if min(energy, second) <= 0:
+        return roughness
+    error = math.sqrt(fourth) / second
+    return math.log(energy) - 2 * math.log(max(left / whole, 1e-3)) + error * roughness

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..blur import Convolution
 from .block import Block
 from .noise import noise_deviation, pedestal, photon_offset
 from .plan import Plan
@@ -15,7 +16,7 @@ from .settings import as_interval
 from .solve import Tuning, contrast
 from .weight import choose_count, choose_weight
 
-# The Huber threshold, as a share of the image's contrast.
+# The Huber threshold, as a share of the image's contrast, unless the noise is larger.
 _SMOOTHING = 0.03
 _SEARCH_PIXELS = 80_000
 
@@ -56,7 +57,9 @@ def tune(plan: Plan, channel: int, tick: Callable[[float], None]) -> Tuning:
 
     smoothing = given.smoothing
     if smoothing == "auto":
-        smoothing = _SMOOTHING * scale if method.solver.smooths else 0.0
+        smoothing = (
+            max(_SMOOTHING * scale, noise if scale else 0.0) if method.solver.smooths else 0.0
+        )
 
     tuning = Tuning(
         blur=blur,
@@ -70,7 +73,9 @@ def tune(plan: Plan, channel: int, tick: Callable[[float], None]) -> Tuning:
         top=sample.top,
         mean=mean,
     )
-    if scale and method.solver.regularized_by == "weight" and given.weight == "auto":
+    # With nothing to undo there is no noise to hold down, and the image is left as it is.
+    sharp = isinstance(blur, Convolution) and np.count_nonzero(blur.psf) == 1
+    if scale and method.solver.regularized_by == "weight" and given.weight == "auto" and not sharp:
         return replace(tuning, weight=choose_weight(patches, tuning, method, tick))
     if scale and method.solver.regularized_by == "iterations" and given.max_iter is None:
         return replace(tuning, max_iter=choose_count(patches, tuning, method, tick))

@@ -50,7 +50,7 @@ def choose_weight(blocks: Sequence[Block], tuning: Tuning, method: Method, tick:
         return threads.run(lambda patch: patch.trial(guess * _STEP**step, nudged, report), patches)
 
     def validation(step: int) -> float:
-        return cross_validation(residuals(step, False), residuals(step, True), patches)
+        return cross_validation(residuals(step, False), residuals(step, True), patches, -step)
 
     white = cache(lambda step: whiteness(residuals(step, False)))
     # As a prior, a smaller weight would expect steps of many times the image's whole range.
@@ -125,7 +125,7 @@ def choose_count(blocks: Sequence[Block], tuning: Tuning, method: Method, tick: 
         plain, moved = found[: len(patches)], found[len(patches) :]
         counts.append(count)
         whites.append(whiteness(plain))
-        validations.append(cross_validation(plain, moved, patches))
+        validations.append(cross_validation(plain, moved, patches, math.log(count, _STEP)))
         whitest = min(range(len(counts)), key=lambda k: whites[k].score)
         trust = _trust(whites[whitest].neighbours)
         validated = min(counts[int(np.argmin(validations))], 3 * counts[whitest])

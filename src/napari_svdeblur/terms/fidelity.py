@@ -43,6 +43,6 @@ class Fidelity(ABC):
     def value(self, z: Array) -> float:
         return float((self.valid * self.penalties(z)).sum(dtype=np.float64))
 
-    def deviations(self) -> Array | float:
-        """The deviation of each pixel's noise."""
-        return self.noise
+    def admissible(self, change: Array) -> Array:
+        """A change to the observed image, shrunk where either sign of it would be impossible."""
+        return change

@@ -41,8 +41,8 @@ class Poisson(Fidelity):
     def prox(self, v: Array, step: float | Array) -> Array:
         return _prox(v, self.observed, self.valid, step)
 
-    def deviations(self) -> Array:
-        return self.noise * np.sqrt(self.observed / self._level)
+    def admissible(self, change: Array) -> Array:
+        return np.maximum(np.minimum(change, self.observed), -self.observed)
 
 
 @pointwise
