@@ -157,6 +157,21 @@ def test_other_files_are_not_taken_for_models(widget, finish, tmp_path):
     assert not models
 
 
+@pytest.mark.parametrize(
+    "blur",
+    [
+        sv.RotationBlur(2),
+        sv.GaussianField([1, np.linspace(1, 2, 50)]),
+        sv.Convolution(np.ones((3, 1, 9)), voxel_size=0.1),
+    ],
+)
+def test_models_without_a_field_open_too(widget, tmp_path, blur):
+    path = str(tmp_path / "model.npz")
+    sv.save_blur(path, blur)
+    assert get_reader(path)(path)[-1][1]["name"] == "PSF mosaic"
+    assert models["model"] == blur
+
+
 def test_every_control_has_a_tooltip(widget):
     kinds = (QAbstractButton, QAbstractSpinBox, QComboBox, QListWidget)
     controls = [found for kind in kinds for found in widget.native.findChildren(kind)]

@@ -84,6 +84,8 @@ class Beads(Source):
             raise InputError(
                 "There is no image of beads. Open one, or try File > Open Sample > SV Deblur."
             )
+        if {"C", "S"} & set(target.image.axes):
+            self.more.unfold()
         others = [layer for layer in self.others.value if layer is not target.layer]
         voxel = target.voxel_size(3 if target.is_stack else 2) or ()
         first = replace(target.image, scale=dict(zip("XYZ", reversed(voxel), strict=False)))

@@ -8,7 +8,7 @@ import numpy as np
 from napari import layers
 from scipy import ndimage
 
-from ...blur import Blur, PSFGrid
+from ...blur import Blur, PSFGrid, RotationBlur
 from ...blur.fitting import varying_axes
 from ...image import Image
 from ...psf.checks import by
@@ -40,6 +40,8 @@ def draw(
     A model that varies only with depth is drawn from the side, with depth running down.
     """
     field = _field(blur, shape)
+    if isinstance(blur, RotationBlur):
+        blur = blur.replace(field_shape=field)
     varies = varying_axes(blur)
     from_side = blur.ndim == 3 and varies[0] and not varies[1:].any()
     tiles = np.ceil(TILES * np.divide(field[-2:], max(field[-2:])) - 0.5).clip(1).astype(int)

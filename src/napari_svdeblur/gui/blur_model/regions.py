@@ -162,6 +162,8 @@ def _labels_on(drawn: Any, target: Target) -> np.ndarray:
     data = np.array(data.max(axis=tuple(range(data.ndim - 3))), ndmin=3)
     if not target.is_stack or len(data) != shape[0]:
         data = data.max(axis=0, keepdims=True)
+    if data.shape[1:] == shape[1:] and (drawn.scale == 1).all() and not drawn.translate.any():
+        return data  # A mask from a file has the image's pixels, but not its scale.
     rows = [
         np.rint(np.arange(shape[axis]) * zoom[axis] + shift[axis])
         .astype(int)
