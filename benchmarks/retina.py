@@ -14,7 +14,7 @@ from napari_svdeblur.retina.marginal import estimate
 from . import retina_problem as problem
 from .common import output_path, print_table, psnr, seconds
 
-MATCH = 3.0  # pixels between a detection and a mark; the marks are 8 or more apart
+MATCH = 3.0  # pixels between a detection and a mark
 
 
 def weights():
@@ -51,7 +51,8 @@ def quality():
     scores = np.array(found)
     columns = [*scores.T, scores[:, 2] - scores[:, 1]]
     header = ["Blurred", "restore_retina", "restore, true PSF", "Loss, case by case"]
-    print_table("Median PSNR, dB", header, [[f"{np.median(c):.2f}" for c in columns]])
+    rows = [[of.__name__, *(f"{of(c):.2f}" for c in columns)] for of in (np.median, np.mean)]
+    print_table("PSNR, dB", ["", *header], rows)
 
 
 def speed():

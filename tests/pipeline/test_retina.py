@@ -41,7 +41,7 @@ def test_the_default_family_sharpens(rng):
 def test_cones_that_barely_show_come_with_a_warning(rng):
     frame, _ = observe([0.8, 0.2], rng)
     with pytest.warns(sv.SvdeblurWarning, match="may be noise"):
-        sv.restore_retina(frame + rng.normal(0, 3 * frame.std(), frame.shape), PSFS, **QUICK)
+        sv.restore_retina(frame + rng.normal(0, 1.8 * frame.std(), frame.shape), PSFS, **QUICK)
 
 
 @pytest.mark.parametrize("method", ADMM)
