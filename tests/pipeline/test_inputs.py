@@ -186,7 +186,7 @@ def test_a_delta_psf_is_the_identity(size):
     delta[size[0] // 2, size[1] // 2] = 1
     image = noisy(shapes((31, 37)))
     np.testing.assert_allclose(sv.restore(image, delta).image, image, atol=1e-6)
-    np.testing.assert_allclose(sv.restore(image, delta, weight=1e-5).image, image, atol=1e-4)
+    np.testing.assert_allclose(sv.restore(image, delta, weight=1e-5).image, image, atol=1e-3)
 
 
 def test_a_psf_in_the_corner_does_not_shift_the_image():

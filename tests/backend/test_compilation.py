@@ -1,0 +1,49 @@
+"""Numba compiles once, says so, and copes with an installation that it cannot write to."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import napari_svdeblur as sv
+
+SCRIPT = """
+import numpy as np
+from napari_svdeblur.backend.fused import add_scaled, dot
+x = np.arange(4.0)
+print(dot(x, add_scaled(x, 2, x)))
+"""
+
+
+def announces(environment):
+    done = subprocess.run(
+        [sys.executable, "-c", SCRIPT], env=environment, capture_output=True, text=True, check=True
+    )
+    assert float(done.stdout) == 42
+    return done.stderr.count("Compiling")
+
+
+@pytest.mark.parametrize(("home_is_writable", "second"), [(True, 0), (False, 1)])
+def test_a_read_only_installation(tmp_path, home_is_writable, second):
+    package = tmp_path / "napari_svdeblur"
+    shutil.copytree(Path(sv.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    # A file in the place of a folder stops even root from writing there.
+    (package / "backend" / "__pycache__").touch()
+    home = tmp_path / "home"
+    home.mkdir() if home_is_writable else home.touch()
+    environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
+    environment |= {"PYTHONPATH": str(tmp_path), "HOME": str(home), "XDG_CACHE_HOME": str(home)}
+    assert [announces(environment), announces(environment)] == [1, second]
+
+
+def test_restoring_imports_no_qt_napari_or_dask():
+    script = """
+import sys, numpy as np, napari_svdeblur as sv
+assert "numba" not in sys.modules
+sv.restore(np.eye(9), np.ones((2, 3)), weight=0.1, device="cpu")
+print(*{"napari", "qtpy", "magicgui", "cupy", "dask"} & set(sys.modules), end="")
+"""
+    assert subprocess.check_output([sys.executable, "-c", script]) == b""
