@@ -23,7 +23,7 @@ from .oconnor_problems import camera_shake, moving_object, quadrants
 SECTIONS = {
     "5.1": (quadrants, 500, 1500),
     "5.2": (moving_object, 250, 750),
-    "5.3": (camera_shake, 150, 600),
+    "5.3": (camera_shake, 300, 800),
 }
 SMALL_SIDE = 96
 EVERY = 5
