@@ -14,6 +14,7 @@ from .search import best_weight, lucy_scores
 PEAK, GAIN, OFFSET = 50, 2.2, 100
 CAMERA = {"gain": GAIN, "offset": OFFSET}
 PSF = sv.psf.gaussian(1.6, 15)
+PRIORS = {"TV": {}, "exact TV": {"smoothing": 0}, "Hessian": {"regularizer": "hessian"}}
 
 
 def nuclei(side=206):
@@ -78,8 +79,8 @@ def main():
             "Richardson-Lucy, classic": capture.lucy(accelerated=False),
             "Richardson-Lucy, accelerated": capture.lucy(accelerated=True),
             **{
-                f"{noise.title()}, {prior}": capture.scores(noise=noise, regularizer=prior)
-                for prior in ("tv", "hessian")
+                f"{noise.title()}, {prior}": capture.scores(noise=noise, **options)
+                for prior, options in PRIORS.items()
                 for noise in ("gaussian", "poisson")
             },
         }
