@@ -129,7 +129,7 @@ def _occupied(
     axes = set(range(window.ndim))
     ends = np.array([np.flatnonzero(used.any(tuple(axes - {k})))[[0, -1]] for k in sorted(axes)])
     first, size = ends[:, 0], ends[:, 1] + 1 - ends[:, 0]
-    window, start = window[box(first, size)], start + first
+    window, start = window[box(tuple(first), tuple(size))], start + first
     axis = int(np.argmax(size / sides))
     if size[axis] <= sides[axis]:
         yield tuple(start.tolist()), window.copy()
