@@ -37,6 +37,7 @@ BLURS = {
     "gaussians": sv.GaussianField([np.linspace(0.6, 1.4, SHAPE[0]), 0.9]),
     "rotation": sv.RotationBlur(4, steps=5),
     "3D grid": sv.PSFGrid(*varying(VOLUME, (3, 4, 5), (2, 2, 2))[2:]),
+    "3D convolution": sv.Convolution(np.arange(1, 61).reshape(3, 4, 5)),
     "3D gaussians": sv.GaussianField([np.linspace(0.6, 1, VOLUME[0]), 0.9, 0.7]),
 }
 RUNS = [

@@ -1,16 +1,20 @@
 """The same blur everywhere."""
 
 from collections.abc import Sequence
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..backend.arrays import Shape
+from ..backend import fft
+from ..backend.arrays import Array, Shape, namespace
 from ..errors import InputError
 from .base import Blur
 from .cells import CellCore
 from .checks import checked_position, real_array, unit_kernels
+from .gain import greatest_power
+from .operator import Core
 from .view import Reach, View, kernel_reach
 
 
@@ -54,6 +58,40 @@ class Convolution(Blur):
     def _reach(self, field: Shape) -> Reach:
         return kernel_reach(self.psf.shape)
 
-    def _core(self, view: View) -> CellCore:
+    def _core(self, view: View) -> Core:
+        if self.ndim == 3:
+            return _WholeCore(self.psf, view)
         one_node = self.psf[(np.newaxis,) * self.ndim]
         return CellCore(one_node, [np.zeros(n) for n in view.shape], weigh_first=False)
+
+
+class _WholeCore(Core):
+    """One transform of the whole block. A volume's cells would overlap too much to be quicker."""
+
+    circulant = True
+
+    def __init__(self, psf: np.ndarray, view: View) -> None:
+        self._psf, self._view = psf, view
+        *others, last = view.padded
+        self._grid = (*(fft.fast_length(n, real=False) for n in others), fft.fast_length(last))
+        self._responses: dict[tuple[ModuleType, np.dtype, bool], Array] = {}
+
+    def forward(self, padded: Array) -> Array:
+        return self._apply(padded, self._view.shape, mirrored=False)
+
+    def adjoint(self, block: Array) -> Array:
+        return self._apply(block, self._view.padded, mirrored=True)
+
+    def gain(self, grid: Shape) -> np.ndarray:
+        return greatest_power(self._psf[np.newaxis], grid)
+
+    def _apply(self, x: Array, keep: Shape, mirrored: bool) -> Array:
+        key = namespace(x), x.dtype, mirrored
+        if key not in self._responses:
+            # With the kernel's last pixel as its centre, the valid part begins at the corner.
+            kernel = np.pad(self._psf, [(0, k - 1) for k in self._psf.shape]).astype(x.dtype)
+            response = fft.transfer(kernel, self._grid)
+            self._responses[key] = namespace(x).asarray(response.conj() if mirrored else response)
+        spectrum = fft.rfftn(x, self._grid)
+        spectrum *= self._responses[key]
+        return fft.irfftn(spectrum, self._grid, keep)
