@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from .blur import Convolution as Convolution
     from .blur import GaussianField as GaussianField
     from .blur import PSFGrid as PSFGrid
-    from .blur import RotationBlur as RotationBlur
     from .blur import RegionBlur as RegionBlur
+    from .blur import RotationBlur as RotationBlur
     from .calibration import Calibration as Calibration
     from .calibration import calibrate as calibrate
     from .calibration import depth_varying_blur as depth_varying_blur

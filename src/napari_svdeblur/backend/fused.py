@@ -43,7 +43,7 @@ class pointwise:
     def __init__(self, formula: Callable[..., Any]) -> None:
         def loop(out: Array, args: tuple[Any, ...]) -> None:
             for i in range(out.size):
-                out[i] = formula(*_elements(args, i))
+                out[i] = formula(*_elements(args, i))  # type: ignore[call-arg]
 
         register_jitable(error_model="numpy")(formula)
         # Numba's cache finds a function by its name, and keys it on its pickled closure. So the

@@ -101,7 +101,7 @@ class CellCore(Core):
     def _plan(self, x: Array) -> list[_Job]:
         values = _BATCH_VALUES["cpu" if namespace(x) is np else "gpu"]
         found = batches(self._places, self._grid, self._size, self._kept, values)
-        kernels = self._psfs if self._weigh_first else np.flip(self._psfs, range(1, x.ndim + 1))
+        kernels = self._psfs if self._weigh_first else np.flip(self._psfs, tuple(range(-x.ndim, 0)))
         jobs = []
         for shape in dict.fromkeys(batch.fft_shape for batch in found):
             alike = [batch for batch in found if batch.fft_shape == shape]

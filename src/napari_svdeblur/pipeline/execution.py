@@ -52,6 +52,7 @@ def execute(plan: Plan, callback: Callback | None, region: Region | None = None)
         raise Cancelled("The run was stopped.")
     runner = Runner(layout, tiling, plan.method, tunings, tally, callback, head_start)
 
+    image: Any
     if lazy:
         from .graph import lazy_image
 

@@ -38,13 +38,10 @@ def _finest(block: Block, outliers: bool) -> tuple[np.ndarray, np.ndarray]:
     for axis in (-2, -1):
         order = min(2 if outliers else 4, values.shape[axis] - 1) // 2 * 2
         detail = np.diff(detail, order, axis) / math.sqrt(math.comb(2 * order, order))
-        inner = (
-            ...,
-            slice(order // 2, values.shape[axis] - order // 2),
-            *[slice(None)] * (-1 - axis),
-        )
-        level = ndimage.uniform_filter1d(level, order + 1, axis)[inner]
-        valid = (valid if valid.all() else ndimage.minimum_filter1d(valid, order + 1, axis))[inner]
+        inner: list[slice] = [slice(None)] * values.ndim
+        inner[axis] = slice(order // 2, values.shape[axis] - order // 2)
+        level = ndimage.uniform_filter1d(level, order + 1, axis)[*inner]
+        valid = (valid if valid.all() else ndimage.minimum_filter1d(valid, order + 1, axis))[*inner]
     if detail.shape == values.shape:
         return np.empty(0), np.empty(0)
     return detail[valid], level[valid]

@@ -32,7 +32,7 @@ def make_plan(image: Any, blur: Any, mask: Any, settings: Settings) -> Plan:
     data = pixels(image)
     models, notes = blur_models(blur)
     named = image if isinstance(image, Image) else None
-    axes = settings.axes or (named and named.axes)
+    axes = settings.axes or (named.axes if named else None)
     layout = layout_of(tuple(data.shape), axes, models[0].ndim, len(models))
     if axes is None and len(layout.shape) > 3 and layout.space == "ZYX":
         notes.append(f"The image's axes were taken as {layout.axes}. If they are not, give axes.")

@@ -101,7 +101,7 @@ def _saturation(raws: Sequence[np.ndarray], setting: float | str | None) -> floa
         return math.inf
 
     def count(value: int) -> int:
-        return sum(np.count_nonzero(raw == value) for raw in raws)
+        return sum(int(np.count_nonzero(raw == value)) for raw in raws)
 
     brightest, top = max(int(raw.max()) for raw in raws), int(np.iinfo(raws[0].dtype).max)
     if brightest in (1023, 4095, 16383) and count(brightest) > 3 + 3 * count(brightest - 1):

@@ -30,7 +30,8 @@ class TotalVariation(Regularizer):
         return out
 
     def gain(self, grid: Shape) -> np.ndarray:
-        return sum((4 * np.sin(np.pi * f) ** 2).astype(np.float32) for f in fft.frequencies(grid))
+        axes = [(4 * np.sin(np.pi * f) ** 2).astype(np.float32) for f in fft.frequencies(grid)]
+        return sum(axes[1:], axes[0])
 
     def ascend(
         self, dual: Array, x: Array, step: float, weight: float, smoothing: float, relax: float
