@@ -37,11 +37,7 @@ def operator():
     shape = (1024, 1024)
     x = np.random.default_rng(0).random(shape, np.float32)
     grids = {count: field_grid(shape, count) for count in (8, 16)}
-    times = {}
-    for count, grid in grids.items():
-        op = sv.PSFGrid(*grid).operator(shape, "zero")
-        times[count] = seconds(lambda op=op: op.adjoint(op.forward(x)), 30)
-
+    coarse, fine = (sv.PSFGrid(*grid).operator(shape, "zero") for grid in grids.values())
     padded = [scipy.fft.next_fast_len(n + 20, real=True) for n in shape]
     spectrum = scipy.fft.rfft2(grids[8][0][0, 0].astype(np.float32), padded)
 
@@ -49,19 +45,21 @@ def operator():
         product = scipy.fft.rfft2(image, padded, workers=-1) * spectrum
         return scipy.fft.irfft2(product, padded, workers=-1)[10:1034, 10:1034]
 
-    floor = seconds(lambda: convolve(convolve(x)), 30)
     peer = peer_operator(shape, *grids[8])
-    theirs = seconds(lambda: peer.rmatvec(peer.matvec(x.ravel())))
-    rows = [
-        ("8×8 kernels", times[8]),
-        ("16×16 kernels", times[16]),
-        ("Two plain FFT convolutions", floor),
-        ("PyLops, Numba engine, 8×8 kernels", theirs),
-    ]
+    work = {
+        "8×8 kernels": (lambda: coarse.adjoint(coarse.forward(x)), 10),
+        "16×16 kernels": (lambda: fine.adjoint(fine.forward(x)), 10),
+        "Two plain FFT convolutions": (lambda: convolve(convolve(x)), 10),
+        "PyLops, Numba engine, 8×8 kernels": (lambda: peer.rmatvec(peer.matvec(x.ravel())), 1),
+    }
+    # In turns, so that a slow spell of the machine falls on all alike.
+    rounds = np.array([[seconds(*job, warm=not k) for job in work.values()] for k in range(9)])
+    ratios = rounds / rounds[:, :1]
+    spreads = [f"{column.min():.3g} to {column.max():.3g}" for column in ratios.T]
     print_table(
-        "Forward plus adjoint, 1024², kernels of 21²",
-        ["Work", "ms", "Time over ours at 8×8"],
-        [(name, 1e3 * t, t / times[8]) for name, t in rows],
+        "Forward plus adjoint, 1024², kernels of 21²: medians of nine rounds",
+        ["Work", "ms", "Time over ours at 8×8", "Range"],
+        zip(work, 1e3 * np.median(rounds, 0), np.median(ratios, 0), spreads, strict=True),
     )
 
 

@@ -20,7 +20,7 @@ from .gain import greatest_power
 from .operator import Core
 
 # Values in a batch: on the CPU it should stay in the cache, on the GPU fill the device.
-_BATCH_VALUES = {"cpu": 300_000, "gpu": 2**24}
+_BATCH_VALUES = {"cpu": 400_000, "gpu": 2**24}
 
 
 @dataclass(frozen=True)

@@ -71,7 +71,8 @@ def choose_tiling(plan: Plan) -> Tiling:
     # An edge disturbs the restoration further in than the light reaches. In 3D that costs more,
     # and measured PSFs are mostly faint skirt.
     halo = tuple(((2 if len(field) == 2 else 1) * reach + 16).tolist())
-    arrays = max(map(plan.method.solver.arrays, plan.blurs)) + plan.method.regularizer.arrays
+    arrays = max(map(plan.method.solver.arrays, plan.blurs))
+    arrays += plan.method.regularizer.arrays[len(field) - 2]
     pixel_bytes = arrays * working_dtype(plan.source.data.dtype).itemsize
 
     def cost(shape: Shape) -> float:

@@ -46,7 +46,7 @@ class Curvelet(Regularizer):
     name = "curvelet"
     summary = "curvelets: long curved edges and fine lines, such as fibres"
     # Most of it only while the windows are built.
-    arrays = 120
+    arrays = (120, 500)
 
     def __init__(self, shape: Shape, periodic: bool) -> None:
         super().__init__(shape, periodic)

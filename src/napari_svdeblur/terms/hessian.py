@@ -20,7 +20,7 @@ class Hessian(Regularizer):
 
     name = "hessian"
     summary = "curvature: smooth structures such as fluorescence, where TV leaves staircases"
-    arrays = 18
+    arrays = (9, 18)
 
     def __init__(self, shape: Shape, periodic: bool) -> None:
         super().__init__(shape, periodic)

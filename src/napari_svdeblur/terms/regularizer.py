@@ -23,8 +23,8 @@ class Regularizer(ABC):
     summary: ClassVar[str]
     #: The numbers of axes that it can do.
     dimensions: ClassVar[tuple[int, ...]] = (2, 3)
-    #: The memory that it adds to a solver's, in images.
-    arrays: ClassVar[int] = 6
+    #: The memory that it adds to a solver's, in images: in 2D and in 3D.
+    arrays: ClassVar[tuple[int, int]] = (6, 6)
 
     def __init__(self, shape: Shape, periodic: bool) -> None:
         self.shape, self.periodic = shape, periodic

@@ -39,7 +39,7 @@ class Wavelet(Regularizer):
 
     name = "wavelet"
     summary = "undecimated wavelets: edges and texture at several scales"
-    arrays = 44
+    arrays = (44, 44)
 
     def __init__(self, shape: Shape, periodic: bool) -> None:
         import pywt
