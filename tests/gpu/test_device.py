@@ -45,7 +45,7 @@ RUNS = [
     *(("filter flow", {"boundary": name}) for name in BOUNDARIES[1:]),
     *(("convolution", {"noise": name}) for name in FIDELITIES),
     *(("convolution", {"regularizer": name}) for name in REGULARIZERS),
-    *(("3D grid", {"regularizer": n}) for n, r in REGULARIZERS.items() if 3 in r.dimensions),
+    *(("3D grid", {"regularizer": name}) for name in REGULARIZERS),
     *(("convolution", {"solver": name, "boundary": "periodic"}) for name in SOLVERS),
     *(("convolution", {"solver": name}) for name in SOLVERS if name != "krylov-admm"),
     *((blur, {"solver": "douglas-rachford"}) for blur in ("filter flow", "regions")),

@@ -44,13 +44,6 @@ def choose_method(settings: Settings, blurs: Iterable[Blur], masked: bool) -> Me
         Request(blur, settings.noise, settings.regularizer, settings.boundary, masked)
         for blur in blurs
     ]
-    ndim = requests[0].blur.ndim
-    if ndim not in REGULARIZERS[settings.regularizer].dimensions:
-        able = [name for name, known in REGULARIZERS.items() if ndim in known.dimensions]
-        raise InputError(
-            f"regularizer={settings.regularizer!r} does not work in {ndim}D. "
-            f"Use one of: {', '.join(able)}."
-        )
     refusals = {
         name: next(filter(None, map(solver.refusal, requests)), None)
         for name, solver in SOLVERS.items()

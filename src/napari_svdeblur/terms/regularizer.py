@@ -21,8 +21,6 @@ class Regularizer(ABC):
 
     name: ClassVar[str]
     summary: ClassVar[str]
-    #: The numbers of axes that it can do.
-    dimensions: ClassVar[tuple[int, ...]] = (2, 3)
     #: The memory that it adds to a solver's, in images: in 2D and in 3D.
     arrays: ClassVar[tuple[int, int]] = (6, 6)
 
