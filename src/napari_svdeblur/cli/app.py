@@ -3,6 +3,7 @@
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import typer
@@ -46,7 +47,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if not (sys.argv[1:] if arguments is None else arguments):
         arguments = ["--help"]
     command = typer.main.get_command(app)
-    with warnings.catch_warnings(), on_compile(lambda notice: tell([notice])):
+    with warnings.catch_warnings(), on_compile(cache(lambda notice: tell([notice]))):
         warnings.simplefilter("always", SvdeblurWarning)
         warnings.showwarning = lambda message, *_, **__: tell([str(message)])
         try:

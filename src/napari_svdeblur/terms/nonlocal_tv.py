@@ -32,6 +32,7 @@ class NonlocalTV(Regularizer):
     name = "nonlocal-tv"
     summary = "nonlocal total variation: keeps textures and repeating patterns, but is slower"
     arrays = (170, 170)
+    adaptive = True
 
     def __init__(self, shape: Shape, periodic: bool) -> None:
         super().__init__(shape, periodic)

@@ -23,6 +23,8 @@ class Regularizer(ABC):
     summary: ClassVar[str]
     #: The memory that it adds to a solver's, in images: in 2D and in 3D.
     arrays: ClassVar[tuple[int, int]] = (6, 6)
+    #: Whether `adapt` changes D.
+    adaptive: ClassVar[bool] = False
 
     def __init__(self, shape: Shape, periodic: bool) -> None:
         self.shape, self.periodic = shape, periodic
