@@ -130,6 +130,14 @@ def test_lif(tmp_path, rng):
     np.testing.assert_array_equal(image, stack)
 
 
+def test_an_animated_png_says_that_it_loses_frames(tmp_path, rng):
+    frames = rng.integers(0, 256, (3, 8, 9), np.uint8)
+    first, *others = map(PIL.Image.fromarray, frames)
+    first.save(tmp_path / "a.png", save_all=True, append_images=others)
+    with pytest.warns(sv.SvdeblurWarning, match="only its first frame"):
+        np.testing.assert_array_equal(sv.read_image(tmp_path / "a.png"), frames[0])
+
+
 def test_without_the_extra_the_message_gives_the_install_line(tmp_path, monkeypatch):
     write_lif(tmp_path / "a.lif", np.ones((2, 2, 2), "<u2"))
     monkeypatch.setitem(sys.modules, "liffile", None)

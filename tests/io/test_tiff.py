@@ -70,6 +70,21 @@ def test_planar_colour_is_colour_unless_axes_say_otherwise(tmp_path, stack, comp
     opened(path, stack[:3], "ZYX", axes="zyx")
 
 
+def test_planes_written_one_by_one_are_a_stack(tmp_path, stack):
+    path = tmp_path / "a.tif"
+    for plane in stack:
+        end_of_fourth = path.stat().st_size if path.exists() else 0
+        tifffile.imwrite(path, plane, append=True)
+    (note,) = opened(path, stack, "ZYX")[1]
+    assert "taken as Z" in note
+    opened(path, stack, "TYX", axes="TYX")
+    (tmp_path / "cut.tif").write_bytes(path.read_bytes()[:end_of_fourth])
+    with pytest.raises(sv.InputError, match=r"cut\.tif.*cut short"):
+        open_image(tmp_path / "cut.tif")
+    tifffile.imwrite(path, stack[0, :9], append=True)
+    assert len(open_scenes(path)) == 6
+
+
 def test_a_pyramid_gives_its_full_resolution(tmp_path, stack):
     with tifffile.TiffWriter(tmp_path / "p.ome.tif") as tif:
         tif.write(stack[0], subifds=1, tile=(16, 16))

@@ -33,7 +33,9 @@ def read(path: Path) -> list[Scene]:
     if np.prod(made.get("shape", 0)) == pixels.size:  # Not resized since it was written here.
         scale = known({axis: microns(made.get("scale", {}).get(axis), "um") for axis in "YX"})
     data = lazy([path], pixels.shape, pixels.dtype, pixels.shape, lambda _: partial(_pixels, path))
-    return [Scene(path, data, "YXS"[: pixels.ndim], scale, record=made)]
+    animated = f"{path.name} is animated, and only its first frame is read. Save a stack as TIFF."
+    notes = (animated,) if "loop" in info else ()
+    return [Scene(path, data, "YXS"[: pixels.ndim], scale, notes=notes, record=made)]
 
 
 def _pixels(path: Path) -> np.ndarray:

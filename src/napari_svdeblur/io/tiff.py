@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
 
+import dask.array as da
 import numpy as np
 import tifffile
 
@@ -64,7 +65,19 @@ def _scenes(path: Path, tif: Any, whole_set: bool) -> list[Scene]:
     if not whole_set:
         pairs = [pair for pair in pairs if _has_pixels_in(pair[0], path)] or pairs
     scenes = [_scene(path, tif, series, element, notes) for series, element in pairs]
+    if found[0].kind == "shaped":
+        scenes = _planes_joined(scenes)
     return [position for scene in scenes for position in scene.positions()]
+
+
+def _planes_joined(scenes: list[Scene]) -> list[Scene]:
+    """Like planes that tifffile wrote one by one are a series each, and yet one stack."""
+    first = scenes[0]
+    kinds = [(s.name, s.axes, s.data.shape, s.data.dtype, s.scale) for s in scenes]
+    alike = len(scenes) > 1 and all(kind == kinds[0] for kind in kinds)
+    if not alike or first.axes not in ("YX", "YXS"):
+        return scenes
+    return [replace(first, data=da.stack([s.data for s in scenes]), axes=UNNAMED + first.axes)]
 
 
 def _series(tif: Any) -> list[Any]:

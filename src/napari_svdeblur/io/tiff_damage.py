@@ -55,7 +55,9 @@ def check_whole(path: Path, tif: Any, found: list[Any], images: list[Element]) -
     lost_tags = set(_directory(tif, page)[0]) - set(page.tags.keys())
     if lost_tags & _LAYOUT_TAGS:
         raise damaged(path, "the header that says how its pixels are stored is damaged")
-    link = _dangling_link(tif) if plain else 0
+    # Only the links tell how many planes there are, also where each was written on its own.
+    plane_by_plane = found[0].kind == "shaped" and claimed == 1
+    link = _dangling_link(tif) if plain or plane_by_plane else 0
     if link and _is_cut_short(tif, found, link):
         raise damaged(path, f"it is cut short after {held} of its planes")
     if name := ome.metadata_file(ome.parse(tif.ome_metadata)):
