@@ -9,7 +9,7 @@ import pytest
 import tifffile
 
 import napari_svdeblur as sv
-from napari_svdeblur.io import open_blur, open_blurs
+from napari_svdeblur.io import open_blurs
 
 SAVED = Path(__file__).parent / "saved"
 
@@ -35,7 +35,7 @@ MODELS = [
 def test_round_trip(tmp_path, blur):
     sv.save_blur(tmp_path / "a.NPZ", blur)
     assert sv.load_blur(tmp_path / "a.NPZ") == blur
-    assert open_blur(tmp_path / "a.NPZ") == (blur, [])
+    assert open_blurs([tmp_path / "a.NPZ"]) == (blur, [])
 
 
 def test_a_model_saved_by_version_1_still_loads():
@@ -112,11 +112,10 @@ def test_a_psf_image_keeps_its_voxel_size_and_channels(tmp_path):
     for channel, blur in enumerate(blurs):
         np.testing.assert_allclose(blur.psf, psfs[:, channel])
         assert blur.voxel_size == (0.3, 0.1, 0.2)
-    with pytest.raises(sv.InputError, match="2 channels"):
-        open_blur(tmp_path / "psf.ome.tif")
+    assert len(blurs) == 2
 
 
 def test_three_unnamed_planes_are_a_volume_as_a_psf(tmp_path):
     psf = sv.psf.gaussian((0.5, 1, 1), (3, 7, 7))
     tifffile.imwrite(tmp_path / "psf.tif", psf, photometric="rgb", planarconfig="separate")
-    np.testing.assert_allclose(open_blur(tmp_path / "psf.tif")[0].psf, psf)
+    np.testing.assert_allclose(open_blurs([tmp_path / "psf.tif"])[0].psf, psf)

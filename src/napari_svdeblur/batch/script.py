@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ..io import names_a_model
 from ..io.failures import PathLike
 from ..pipeline.settings import Settings
 
@@ -41,5 +42,5 @@ def _literal(path: PathLike) -> str:
 
 
 def _opening(path: PathLike) -> str:
-    reader = "load_blur" if os.fspath(path).lower().endswith(".npz") else "read_image"
+    reader = "load_blur" if names_a_model(path) else "read_image"
     return f"sv.{reader}({_literal(path)})"

@@ -1,14 +1,12 @@
 """svdeblur calibrate"""
 
-import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from ..errors import InputError
 from .console import progress, say, table, tell
-from .options import Axes, Output, Overwrite, Scene
+from .options import Axes, Output, Overwrite, Scene, one_or_several
 
 if TYPE_CHECKING:
     from ..calibration import Calibration
@@ -45,8 +43,7 @@ def calibrate(
     from .. import calibration, io
     from ..io.beads import check_table_name
 
-    if output.suffix.lower() != ".npz":
-        raise InputError(f"Cannot save a blur model as {output}. End its name with .npz.")
+    io.check_model_name(output)
     io.check_output(output, beads, overwrite)
     if csv:
         check_table_name(csv)
@@ -59,11 +56,11 @@ def calibrate(
     with progress("Calibrating") as update:
         found = calibration.calibrate(
             images,
-            grid if grid == "auto" else _numbers("--grid", grid, int),
+            grid if grid == "auto" else one_or_several("--grid", grid, int),
             bead_diameter=bead_diameter,
-            voxel_size=_numbers("--voxel-size", voxel_size, float),
+            voxel_size=one_or_several("--voxel-size", voxel_size, float),
             channel=channel,
-            shape=_numbers("--shape", shape, int),
+            shape=one_or_several("--shape", shape, int),
             saturation=saturation,
             callback=update,
         )
@@ -73,18 +70,6 @@ def calibrate(
     say(found)
     table(["FWHM", "Median", "Least", "Most"], _widths(found))
     say(f"Saved {output}" + (f" and {csv}" if csv else ""))
-
-
-def _numbers(flag: str, text: str | None, kind: type) -> Any:
-    if text is None:
-        return None
-    try:
-        numbers = [kind(part) for part in re.split("[,x×]", text)]
-    except ValueError:
-        raise InputError(
-            f"{flag} {text} is not valid. Give a number, or several as in 3,4."
-        ) from None
-    return numbers[0] if len(numbers) == 1 else numbers
 
 
 def _widths(found: "Calibration") -> list[list[str]]:

@@ -20,9 +20,11 @@ File = Annotated[
 
 def info(file: File = None, scene: Scene = None, axes: Axes = None) -> None:
     """Show a file's axes and scale, or versions and devices."""
+    from ..io import names_a_model
+
     if file is None:
         _installation()
-    elif file.suffix.lower() == ".npz":
+    elif names_a_model(file):
         _model(file)
     else:
         _images(file, scene, axes)

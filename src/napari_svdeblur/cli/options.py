@@ -1,11 +1,14 @@
 """Options that several commands share."""
 
 import inspect
-from collections.abc import Callable, Collection
+import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
+
+from ..errors import InputError
 
 Output = Annotated[
     Path, Option("--output", "-o", help="Where to write.", show_default=False, readable=False)
@@ -25,29 +28,38 @@ SettingsFile = Annotated[
 Command = Callable[..., None]
 
 
-def with_restore_options(without: Collection[str] = ()) -> Callable[[Command], Command]:
+def one_or_several(flag: str, text: str | None, kind: type) -> Any:
+    """A number, or a list of them, from 3 or 3,4 or 3x4."""
+    if text is None:
+        return None
+    try:
+        numbers = [kind(part) for part in re.split("[,xX×]", text)]
+    except ValueError:
+        raise InputError(
+            f"{flag} {text} is not valid. Give a number, or several as in 3,4."
+        ) from None
+    return numbers[0] if len(numbers) == 1 else numbers
+
+
+def with_restore_options(command: Command) -> Command:
     """Give a command --settings and a flag for each setting, passed to it as `options`.
 
     Making the flags imports the solvers, so that waits in `with_flags` until the command is chosen.
     """
 
-    def decorate(command: Command) -> Command:
-        def run(settings: Path | None = None, **given: Any) -> None:
-            from ..io.settings import checked_options, read_settings
+    def run(settings: Path | None = None, **given: Any) -> None:
+        from ..io.settings import checked_options, read_settings
 
-            own = inspect.signature(command).parameters
-            typed = {k: v for k, v in given.items() if k not in own and v is not None}
-            saved = read_settings(settings) if settings else {}
-            options = {k: v for k, v in saved.items() if k not in without} | checked_options(typed)
-            command(**{k: v for k, v in given.items() if k in own}, options=options)
+        own = inspect.signature(command).parameters
+        typed = {k: v for k, v in given.items() if k not in own and v is not None}
+        options = (read_settings(settings) if settings else {}) | checked_options(typed)
+        command(**{k: v for k, v in given.items() if k in own}, options=options)
 
-        def with_flags() -> Command:
-            return _signed(run, command, {"settings": SettingsFile, **_flags(without)})
+    def with_flags() -> Command:
+        return _signed(run, command, {"settings": SettingsFile, **_flags()})
 
-        run.with_flags = with_flags  # type: ignore[attr-defined]
-        return _signed(run, command, {})
-
-    return decorate
+    run.with_flags = with_flags  # type: ignore[attr-defined]
+    return _signed(run, command, {})
 
 
 def _signed(run: Any, command: Command, flags: dict[str, Any]) -> Command:
@@ -65,7 +77,7 @@ def _signed(run: Any, command: Command, flags: dict[str, Any]) -> Command:
     return run
 
 
-def _flags(without: Collection[str]) -> dict[str, Any]:
+def _flags() -> dict[str, Any]:
     from ..pipeline.settings import Settings, choices
 
     flags = {}
@@ -76,4 +88,4 @@ def _flags(without: Collection[str]) -> dict[str, Any]:
         default = f" Default: {field.default}." if field.default else ""
         text = f"{field.description} Takes: {takes}.{default}"
         flags[name] = Annotated[str | None, Option(help=text, metavar="VALUE")]
-    return {name: flag for name, flag in flags.items() if name not in without}
+    return flags

@@ -37,7 +37,7 @@ Scheduler = Annotated[
 ]
 
 
-@with_restore_options()
+@with_restore_options
 def restore(
     inputs: Inputs,
     blur: Annotated[

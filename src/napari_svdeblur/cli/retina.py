@@ -7,7 +7,7 @@ from typer import Option
 
 from ..errors import InputError
 from .console import say, table
-from .options import Output, Overwrite, Scene, with_restore_options
+from .options import Output, Overwrite, Scene, one_or_several, with_restore_options
 from .restore import Dtype, Format, Inputs, Mask, Planes, open_mask, run_batch
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ def _number(text: str) -> Any:
     return Option(help=text, show_default=False)
 
 
-@with_restore_options()
+@with_restore_options
 def retina(
     inputs: Inputs,
     output: Output,
@@ -93,8 +93,8 @@ def retina(
         raise InputError("Two outputs have the same name. Give each its own.")
     for path in extras:
         io.check_output(path, (*inputs, *files), overwrite)
-    if save_blur and save_blur.suffix.lower() != ".npz":
-        raise InputError(f"--save-blur {save_blur} is no model's name. End it with .npz.")
+    if save_blur:
+        io.check_model_name(save_blur)
 
     found: list[RetinaResult] = []
 
@@ -106,7 +106,7 @@ def retina(
         return result
 
     psfs, notes = _candidates(psf or [])
-    own = {"method": method, "regions": regions and _regions(regions), "optics": optics}
+    own = {"method": method, "regions": one_or_several("--regions", regions, int), "optics": optics}
     recipe = Recipe(psfs, options | own, mask and open_mask(mask), dtype, restore_retina, files)
     run_batch(inputs, output, recipe, overwrite, notes, scene=scene, planes=planes, suffix=suffix)
     for result in found:
@@ -123,21 +123,10 @@ def _plane_size(image: "Image") -> int:
     return image.shape[image.axes.index("Y")] * image.shape[image.axes.index("X")]
 
 
-def _regions(text: str) -> int | list[int]:
-    try:
-        counts = [int(part) for part in text.lower().replace("x", ",").split(",")]
-    except ValueError:
-        raise InputError(f"--regions {text} is not valid. Give 3 for 3×3, or 2,4.") from None
-    return counts[0] if len(counts) == 1 else counts
-
-
 def _candidates(paths: list[Path]) -> tuple[list[Any] | None, list[str]]:
-    from ..io import load_blur, open_image
+    from ..io import load_blur, names_a_model, open_image
 
-    opened = [
-        (load_blur(path), []) if path.suffix.lower() == ".npz" else open_image(path)
-        for path in paths
-    ]
+    opened = [(load_blur(path), []) if names_a_model(path) else open_image(path) for path in paths]
     return [psf for psf, _ in opened] or None, [note for _, notes in opened for note in notes]
 
 

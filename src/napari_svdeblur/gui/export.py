@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ..batch import python_call
 from ..image import Image
-from ..io import atomic, check_output, save_blur, store_image
+from ..io import atomic, check_output, names_a_model, save_blur, store_image
 from .request import Request
 
 
@@ -27,7 +27,7 @@ def write_script(path: Path, request: Request, image_file: Path | None) -> str:
 
 def _blur_files(request: Request, folder: Path) -> list[Path]:
     path = request.blur.path
-    if path and path.suffix.lower() == ".npz":
+    if path and names_a_model(path):
         return [path]
     blur, _ = request.blur.load()
     models = blur if isinstance(blur, list) else [blur]

@@ -1,8 +1,9 @@
 """Images, blur models, settings and tables on disk."""
 
 from .beads import save_beads as save_beads
+from .blurs import check_model_name as check_model_name
 from .blurs import load_blur as load_blur
-from .blurs import open_blur as open_blur
+from .blurs import names_a_model as names_a_model
 from .blurs import open_blurs as open_blurs
 from .blurs import save_blur as save_blur
 from .layout import OUTPUT_SUFFIXES as OUTPUT_SUFFIXES

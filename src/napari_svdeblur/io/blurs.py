@@ -42,8 +42,7 @@ def save_blur(path: PathLike, blur: Blur, *, overwrite: bool = True) -> None:
             f"Cannot save a {type(blur).__name__} to {path}. "
             "Give a blur model, such as sv.Convolution(psf)."
         )
-    if path.suffix.lower() != ".npz":
-        raise InputError(f"Cannot save a blur model as {path}. End its name with .npz.")
+    check_model_name(path)
     arrays: dict[str, Any] = {}
     arguments = {name: _packed(name, value, arrays) for name, value in blur.arguments().items()}
     _check_size(path, [array.nbytes + 128 for array in arrays.values()])
@@ -75,12 +74,13 @@ def load_blur(path: PathLike) -> Blur:
             raise InputError(f"{path}: {error}") from error
 
 
-def open_blur(path: PathLike) -> tuple[Blur, list[str]]:
-    """A saved model, or the convolution with a PSF image; and notes on what was done to that."""
-    blur, notes = open_blurs([path])
-    if isinstance(blur, list):
-        raise InputError(f"{path} holds a PSF for each of {len(blur)} channels. Give just one.")
-    return blur, notes
+def names_a_model(path: PathLike) -> bool:
+    return as_path(path).suffix.lower() == ".npz"
+
+
+def check_model_name(path: PathLike) -> None:
+    if not names_a_model(path):
+        raise InputError(f"Cannot save a blur model as {path}. End its name with .npz.")
 
 
 def open_blurs(paths: Iterable[PathLike]) -> tuple[Blur | list[Blur], list[str]]:
@@ -88,8 +88,7 @@ def open_blurs(paths: Iterable[PathLike]) -> tuple[Blur | list[Blur], list[str]]
     blurs: list[Blur] = []
     notes: list[str] = []
     for path in map(as_path, paths):
-        is_model = path.suffix.lower() == ".npz"
-        blurs += [load_blur(path)] if is_model else _convolutions(path, notes)
+        blurs += [load_blur(path)] if names_a_model(path) else _convolutions(path, notes)
     return blurs[0] if len(blurs) == 1 else blurs, notes
 
 
