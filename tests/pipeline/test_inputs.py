@@ -1,6 +1,7 @@
 """Inputs that break other deconvolution tools."""
 
 import json
+import pickle
 
 import dask.array as da
 import numpy as np
@@ -71,6 +72,8 @@ def test_masked_pixels_have_no_influence(rng):
     np.testing.assert_array_equal(result.image, sv.restore(observed * mask, BLUR, mask=mask).image)
     assert psnr(result.image, sharp) > 30
     assert not result.notes
+    hidden = np.ma.masked_array(observed * mask, ~mask)
+    np.testing.assert_array_equal(sv.restore(hidden, BLUR).image, result.image)
 
 
 @pytest.mark.parametrize("factor", [1e-6, 1000, 1e20])
@@ -240,6 +243,13 @@ def test_the_settings_are_json_and_repeat_the_run():
     assert first.axes == "CYX"
 
 
+def test_a_result_can_be_pickled():
+    result = sv.restore(captured((30, 41))[0], BLUR, callback=lambda p: p.iteration == 3)
+    copy = pickle.loads(pickle.dumps(result))
+    assert (copy.stopped, copy.history, copy.settings) == (True, result.history, result.settings)
+    np.testing.assert_array_equal(copy.image, result.image)
+
+
 @pytest.mark.parametrize(
     ("image", "options", "cause"),
     [
@@ -269,6 +279,7 @@ def test_the_settings_are_json_and_repeat_the_run():
         (None, {"memory": "lots"}, "4GB"),
         (None, {"memory": 100}, "Raise memory"),
         (None, {"solver_options": {"order": 3}}, "no options"),
+        (shapes((30, 41)) - 1, {"noise": "poisson"}, "lower offset"),
         (None, {"callback": 3}, "cannot be called"),
     ],
 )

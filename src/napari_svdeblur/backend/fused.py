@@ -13,6 +13,8 @@ from . import threads
 from .arrays import Array, namespace
 from .jit import jit
 
+_RUN = 1024
+
 
 @intrinsic
 def _elements(typing_context: Any, args: Any, index: Any) -> Any:
@@ -42,8 +44,14 @@ class pointwise:
 
     def __init__(self, formula: Callable[..., Any]) -> None:
         def loop(out: Array, args: tuple[Any, ...]) -> None:
-            for i in range(out.size):
-                out[i] = formula(*_elements(args, i))  # type: ignore[call-arg]
+            # Through a buffer: the compiler will not vectorise a loop that writes over its input.
+            buffer = np.empty(_RUN, out.dtype)
+            for start in range(0, out.size, _RUN):
+                target = out[start : start + _RUN]
+                for i in range(target.size):
+                    buffer[i] = formula(*_elements(args, start + i))  # type: ignore[call-arg]
+                for i in range(target.size):
+                    target[i] = buffer[i]
 
         register_jitable(error_model="numpy")(formula)
         # Numba's cache finds a function by its name, and keys it on its pickled closure. So the

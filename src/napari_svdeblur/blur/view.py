@@ -1,5 +1,6 @@
 """Which pixels an operator reads and writes, in the coordinates of the whole image."""
 
+import itertools
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeAlias
@@ -12,6 +13,7 @@ BOUNDARIES = ("unknown", "reflect", "periodic", "zero", "nearest")
 
 # Per axis, how far before and after a pixel its light can come from.
 Reach: TypeAlias = tuple[tuple[int, int], ...]
+Index: TypeAlias = tuple[slice, ...]
 
 _PAD_MODES = {"reflect": "symmetric", "periodic": "wrap", "nearest": "edge", "zero": "edge"}
 
@@ -85,27 +87,31 @@ class View:
             axes.append(_straight_runs(row - row.min(), first, last))
         return axes
 
+    @cached_property
+    def _copies(self) -> list[tuple[Index, Index]]:
+        """Pairs of a box of the padded block and the box of the domain that it copies."""
+        choices = itertools.product(*self._runs)
+        return [(tuple(r[0] for r in runs), tuple(r[1] for r in runs)) for runs in choices]
+
     def pad(self, x: Array) -> Array:
         """From the domain to the padded block."""
-        return self._copy(x, self.padded, backwards=False)
+        if self.boundary == "unknown":
+            return x
+        out = namespace(x).zeros(self.padded, x.dtype)
+        for outer, inner in self._copies:
+            out[outer] = x[inner]
+        return out
 
     def fold(self, padded: Array) -> Array:
         """The adjoint of `pad`."""
-        return self._copy(padded, self.domain, backwards=True)
-
-    def _copy(self, x: Array, shape: Shape, backwards: bool) -> Array:
         if self.boundary == "unknown":
-            return x
-        out = namespace(x).zeros(shape, x.dtype)
-        for choice in np.ndindex(*map(len, self._runs)):
-            outer, inner = zip(
-                *(r[k] for r, k in zip(self._runs, choice, strict=True)), strict=True
-            )
-            if not backwards:
-                out[outer] = x[inner]
-                continue
-            part, target = x[outer], out[inner]
-            repeats = tuple(k for k in range(x.ndim) if part.shape[k] != target.shape[k])
+            return padded
+        if self.boundary == "zero":
+            return padded[self._copies[0][0]].copy()
+        out = namespace(padded).zeros(self.domain, padded.dtype)
+        for outer, inner in self._copies:
+            part, target = padded[outer], out[inner]
+            repeats = tuple(k for k in range(out.ndim) if part.shape[k] != target.shape[k])
             target += part.sum(axis=repeats, keepdims=True) if repeats else part
         return out
 

@@ -59,8 +59,11 @@ def make_plan(image: Any, blur: Any, mask: Any, settings: Settings) -> Plan:
         notes += fitting_notes
     blurs = tuple(fitted[model][0] for model in models)
 
-    method = choose_method(settings, dict.fromkeys(blurs), masked=mask is not None)
     if mask is not None:
         mask = pixels(mask, "mask")
         mask = layout.spread(mask if is_lazy(mask) and is_lazy(data) else np.asarray(mask))
+    if np.ma.is_masked(given := named.data if named else image):
+        shown = ~np.ma.getmaskarray(given)
+        mask = shown if mask is None else shown & mask.astype(bool)
+    method = choose_method(settings, dict.fromkeys(blurs), masked=mask is not None)
     return Plan(Image(data, layout.axes, scale, names), mask, layout, blurs, method, tuple(notes))

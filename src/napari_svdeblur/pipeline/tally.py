@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,15 @@ class Tally:
         self.lock = threading.RLock()
         self._entries: dict[Hashable, Account] = {}
         self._running: dict[Hashable, float] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Locks cannot be pickled, and a result should be."""
+        return {**vars(self), "stop": self.stop.is_set(), "lock": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, stop=threading.Event(), lock=threading.RLock())
+        if state["stop"]:
+            self.stop.set()
 
     def advance(self, key: Hashable, share: float) -> float:
         """Note how far a block has got, and return how far all have."""

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..blur import Convolution
+from ..errors import InputError
 from .block import Block
 from .noise import noise_deviation, pedestal, photon_offset
 from .plan import Plan
@@ -41,6 +42,9 @@ def tune(plan: Plan, channel: int, tick: Callable[[float], None]) -> Tuning:
         # Finding a pedestal applies the blur, and a solver that needs no search counts those.
         plain = given.boundary == "zero" or method.solver.regularized_by == "noise"
         offset = 0.0 if plain else pedestal(patches, blur, darkest, brightest)
+
+    if photons and darkest < offset:
+        _check_photons(values - offset, noise_deviation(patches, robust, average=True), offset)
 
     noise = given.noise_level
     if noise == "auto" and photons and given.gain != "auto":
@@ -80,6 +84,15 @@ def tune(plan: Plan, channel: int, tick: Callable[[float], None]) -> Tuning:
     if scale and method.solver.regularized_by == "iterations" and given.max_iter is None:
         return replace(tuning, max_iter=choose_count(patches, tuning, method, tick))
     return tuning
+
+
+def _check_photons(light: np.ndarray, noise: float, offset: float) -> None:
+    """A camera's read noise goes a little below its offset. Much more would be clipped away."""
+    if (share := np.mean(light < -6 * noise)) > 0.02:
+        raise InputError(
+            f"{share:.0%} of the image lies well below the offset of {offset:g}, so it cannot be "
+            "photon counts. Give a lower offset, or use noise='gaussian'."
+        )
 
 
 def _signed(values: np.ndarray, noise: float) -> bool:
