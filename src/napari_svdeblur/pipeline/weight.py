@@ -62,7 +62,7 @@ def choose_weight(blocks: Sequence[Block], tuning: Tuning, method: Method, tick:
     trust = _trust(float(np.interp(whitest, around, [white(k).neighbours for k in around])))
     if method.regularizer.adaptive:
         # Such a regulariser follows the noise too, in a way that a short nudge does not show.
-        trust /= 2
+        trust *= 2 / 3
     if trust > 0:
         top, bottom = math.ceil(whitest), max(lowest, math.floor(whitest) - _TRUST)
         validated = _least(cache(validation), max(bottom, round(whitest) - 1), bottom, top)
