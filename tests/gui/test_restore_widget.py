@@ -247,12 +247,25 @@ def test_exports_repeat_the_run(viewer, widget, finish, tmp_path):
 
 def test_saving_never_replaces_the_input(viewer, widget, finish, tmp_path):
     tifffile.imwrite(tmp_path / "in.tif", blurred())
+    tifffile.imwrite(tmp_path / "mask.tif", np.ones(blurred().shape, np.uint8))
     viewer.open(tmp_path / "in.tif")
+    (widget.advanced.mask.value,) = viewer.open(tmp_path / "mask.tif", layer_type="labels")
     widget.restore()
     finish(widget)
-    widget.save_result(tmp_path / "in.tif")
-    assert "overwrite an input" in finish(widget)
+    for name in ("in.tif", "mask.tif"):
+        widget.save_result(tmp_path / name)
+        assert "overwrite an input" in finish(widget)
     np.testing.assert_array_equal(tifffile.imread(tmp_path / "in.tif"), blurred())
+
+
+def test_a_result_is_saved_with_the_axes_that_the_user_gave(viewer, widget, finish, tmp_path):
+    viewer.add_image(blurred((2, 31, 37)), axis_labels=tuple("ZYX"))
+    widget.advanced.settings.fill({**QUICK, "axes": "CYX"})
+    widget.restore()
+    finish(widget)
+    widget.save_result(tmp_path / "out.tif")
+    finish(widget)
+    assert sv.read_image(tmp_path / "out.tif").axes == "CYX"
 
 
 def test_names_stay_text(viewer, widget, finish, messages, qtbot):

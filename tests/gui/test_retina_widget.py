@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import napari_svdeblur as sv
+from napari_svdeblur.gui.choosers import BlurChooser
 from napari_svdeblur.gui.retina import RetinaWidget
 from napari_svdeblur.gui.retina_candidates import OPTICS
 from napari_svdeblur.gui.samples import cones
@@ -25,6 +26,7 @@ def test_the_sample_gives_layers_weights_a_plot_and_a_model(viewer, dock, finish
     assert f"Candidate 1: {weight:.2f}  (90%:" in widget.weights.value
     (blur,) = models.values()
     np.testing.assert_allclose(psf.data, blur.psf / blur.psf.max(), atol=1e-6)
+    assert psf.extent.world[0, -1] > restored.extent.world[1, -1]
 
     widget.plot.resize(300, 160)
     picture = widget.plot.grab().toImage()
@@ -45,7 +47,8 @@ def test_the_sample_gives_layers_weights_a_plot_and_a_model(viewer, dock, finish
 def test_a_stack_with_regions_follows_the_slider_and_cancels(viewer, dock, finish, rng, tmp_path):
     frames = [observe([0.2, 0.8], rng, (128, 140))[0], rng.normal(9, 1, (128, 140))]
     viewer.add_image(np.stack(frames), name="video")
-    psfs = viewer.add_image(candidates(), name="PSFs")
+    np.save(tmp_path / "PSFs.npy", candidates())
+    (psfs,) = viewer.open(tmp_path / "PSFs.npy")
     widget = dock(RetinaWidget)
     widget.candidates.source.value, widget.regions.value = psfs, 2
     widget.advanced.settings.fill(QUICK)
@@ -56,6 +59,9 @@ def test_a_stack_with_regions_follows_the_slider_and_cancels(viewer, dock, finis
     widget.restore()
     assert "Frame 2 of 2: The image shows no detail" in finish(widget)
     assert viewer.layers["video PSF"].data.shape == (2, 62, 62)
+    assert BlurChooser(viewer).choice().layer is psfs
+    widget.save_result(tmp_path / "PSFs.npy")
+    assert "overwrite an input" in finish(widget)
     viewer.dims.set_point(0, 1)
     assert "Frame 2 of 2\nOver 4 regions\nCandidate 1: 0.50  (90%: 0.00" in widget.weights.value
     widget.save_blur(tmp_path / "blur.npz")

@@ -86,10 +86,9 @@ def test_the_choosers_guess_until_the_user_chooses(viewer, dock):
 def test_a_new_solver_appears_with_its_options(qtbot, monkeypatch):
     own = {"step": Option(1.0, "The step."), "eager": Option(True, "Whether to hurry.")}
     monkeypatch.setitem(SOLVERS, "new", replace(SOLVERS["primal-dual"], name="new", options=own))
-    form = OptionsForm(without=["tile"])
+    form = OptionsForm()
     qtbot.addWidget(form.native)
     assert form.values() == {}
-    assert "tile" not in form.controls
     form.controls["solver"].value = "new"
     form.solver_controls["step"].value, form.solver_controls["eager"].value = "0,5", False
     assert form.values() == {"solver": "new", "solver_options": {"step": 0.5, "eager": False}}

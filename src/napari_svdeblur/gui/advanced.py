@@ -5,13 +5,13 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
-from magicgui.widgets import ComboBox, Widget
+from magicgui.widgets import Widget
 from napari import layers
 
 from ..errors import InputError
 from ..io import read_settings, write_settings
 from .choosers import LayerChooser
-from .controls import Fold, ask_path, button, file_kind, form, row, shrinkable, tip
+from .controls import Fold, ask_path, button, drop_down, file_kind, form, row
 from .layers import pixels
 from .options import OptionsForm
 from .runner import Runner
@@ -30,12 +30,11 @@ class Advanced(Fold):
             layers.Labels,
             nothing="none",
         )
-        self.painted = ComboBox(
-            choices=[("are trusted", True), ("are filled in", False)],
-            label="Painted pixels",
-            tooltip=tip("Whether the mask's painted pixels are the good ones or the bad ones."),
+        self.painted = drop_down(
+            "Painted pixels",
+            "Whether the mask's painted pixels are the good ones or the bad ones.",
+            [("are trusted", True), ("are filled in", False)],
         )
-        shrinkable(self.painted.native)
         self.settings = OptionsForm(before=[*extras, self.mask, self.painted])
         files = row(
             button("Load settings…", "Fill in the options from a settings file.", self._ask_load),

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import napari
-from magicgui.widgets import CheckBox, ComboBox
+from magicgui.widgets import CheckBox
 
 from .. import batch
 from ..batch.jobs import names_a_file
@@ -18,8 +18,8 @@ from ..io import OUTPUT_SUFFIXES
 from .advanced import Advanced
 from .batch_inputs import BatchInputs
 from .choosers import BlurChoice, BlurChooser
-from .controls import PathEdit, button, form, shrinkable, tip
-from .layers import source_file
+from .controls import PathEdit, button, drop_down, form, tip
+from .layers import source_files
 from .opening import open_path
 from .outcomes import OutcomeTable, details
 from .panel import Panel
@@ -55,17 +55,16 @@ class BatchWidget(Panel):
         self.inputs = BatchInputs(self.viewer)
         self.blur = BlurChooser(self.viewer)
         self.output = PathEdit("Save in", "The folder for the results and a summary table.")
-        self.suffix = _list(
+        self.suffix = drop_down(
             "Format",
             ".tif opens in Fiji. For large images use .ome.zarr, which resumes tile by tile.",
             [suffix for suffix in OUTPUT_SUFFIXES if not suffix.endswith("tiff")],
-            ".tif",
+            value=".tif",
         )
-        self.dtype = _list(
+        self.dtype = drop_down(
             "Pixel type",
             "Integers are rounded and never rescaled. Any clipping is reported.",
             _TYPES,
-            None,
         )
         self.overwrite = CheckBox(
             text="Replace other results",
@@ -118,6 +117,7 @@ class BatchWidget(Panel):
             blur=blur,
             mask=self.advanced.valid_pixels(),
             options=options,
+            files=tuple(source_files(*self.inputs.chosen_layers(), self.advanced.mask.value)),
         )
         for layer in self.inputs.chosen_layers():
             request = make_request(layer, blur, None, options)
@@ -126,7 +126,6 @@ class BatchWidget(Panel):
                 inputs=[*order.inputs, (layer.name, request.image)],
                 blur=order.blur if request.blur is blur else request.blur,
                 notes=(*order.notes, *request.notes),
-                files=(*order.files, *filter(None, [source_file(layer)])),
             )
         return order
 
@@ -184,9 +183,3 @@ def _progress_line(status: batch.Status) -> str:
     if status.seconds_left is None:
         return line
     return f"{line}, about {timedelta(seconds=round(status.seconds_left))} left"
-
-
-def _list(label: str, tooltip: str, choices: Sequence[Any], value: Any) -> ComboBox:
-    box = ComboBox(choices=choices, value=value, label=label, tooltip=tip(tooltip))
-    shrinkable(box.native)
-    return box

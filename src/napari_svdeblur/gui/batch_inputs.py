@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import ComboBox, Select, show_file_dialog
+from magicgui.widgets import Select, show_file_dialog
 
 from ..errors import InputError
 from ..io import IMAGE_SUFFIXES
 from .choosers import lasting_layers
-from .controls import PathEdit, button, file_kind, shrinkable, tip
+from .controls import PathEdit, button, drop_down, file_kind, tip
 
 FOLDER, PLANES, FILES, LAYERS = KINDS = (
     "A folder of images",
@@ -24,15 +24,12 @@ class BatchInputs:
     def __init__(self, viewer: Any) -> None:
         self._viewer = viewer
         self._files: list[Path] = []
-        self.kind = ComboBox(
-            choices=KINDS,
-            label="Restore",
-            tooltip=tip(
-                "What to restore. A folder of planes is one stack, with a file for each plane. "
-                "Every time point and channel of a stack is restored."
-            ),
+        self.kind = drop_down(
+            "Restore",
+            "What to restore. A folder of planes is one stack, with a file for each plane. "
+            "Every time point and channel of a stack is restored.",
+            KINDS,
         )
-        shrinkable(self.kind.native)
         self.folder = PathEdit("Folder", "The folder that holds the blurred images.")
         self.files = button("Choose files…", "Choose one or more image files.", self._ask_files)
         self.files.label = "Files"

@@ -6,7 +6,15 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import Container, Label, LineEdit, PushButton, Widget, show_file_dialog
+from magicgui.widgets import (
+    ComboBox,
+    Container,
+    Label,
+    LineEdit,
+    PushButton,
+    Widget,
+    show_file_dialog,
+)
 from qtpy.QtCore import QEvent, QObject, Qt
 from qtpy.QtWidgets import QComboBox, QLabel, QSizePolicy, QWidget
 
@@ -24,6 +32,13 @@ def plain(text: str) -> str:
 def button(text: str, tooltip: str, action: Callable[[], object]) -> PushButton:
     made = PushButton(text=text, tooltip=tip(tooltip))
     made.clicked.connect(action, max_args=0)
+    return made
+
+
+def drop_down(label: str, tooltip: str, choices: Sequence[Any], **others: Any) -> ComboBox:
+    """A list of fixed choices: values, or pairs of a text and a value."""
+    made = ComboBox(choices=choices, label=label, tooltip=tip(tooltip), **others)
+    shrinkable(made.native)
     return made
 
 

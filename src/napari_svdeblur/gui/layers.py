@@ -41,6 +41,11 @@ def source_file(layer: layers.Layer) -> Path | None:
     return Path(path) if path and Path(path).exists() else None
 
 
+def source_files(*chosen: layers.Layer | None) -> list[Path]:
+    """The files of those layers that have one."""
+    return [path for layer in chosen if layer is not None and (path := source_file(layer))]
+
+
 def to_image(layer: layers.Image, axes: str | None = None) -> tuple[Image, list[str]]:
     """A layer as an image, with notes of what was assumed. Call it on the main thread.
 
@@ -146,7 +151,10 @@ def result_layer(source: layers.Image, image: Image, name: str, **noted: Any) ->
         "pixel_size": dict(image.scale),
         "channel_names": image.channel_names,
     }
-    return layer_like(source, _for_display(image.data, image.axes), name, **noted)
+    layer = layer_like(source, _for_display(image.data, image.axes), name, **noted)
+    if _labelled_axes(layer) != image.axes:  # The user overruled the source's labels.
+        layer.axis_labels = tuple(image.axes[: layer.ndim])
+    return layer
 
 
 def _is_colour(axes: str, shape: Sequence[int]) -> bool:

@@ -11,6 +11,7 @@ from typing import Any
 
 import napari
 import numpy as np
+from magicgui.widgets import ComboBox, Container
 from napari.layers import Layer
 from napari.utils.notifications import show_error, show_warning
 from qtpy.QtWidgets import QInputDialog
@@ -18,11 +19,22 @@ from qtpy.QtWidgets import QInputDialog
 from ..errors import InputError
 from ..io import IMAGE_SUFFIXES, open_scenes
 from ..io.scene import Scene
-from .controls import ask_path, file_kind, plain
+from .controls import ask_path, button, file_kind, plain, row
 from .layers import KEY, LayerData, layer_data
 
 #: Images up to this size are read at once, so that their sliders are quick.
 _SMALL_BYTES = 2**27
+
+
+def with_opener(viewer: napari.Viewer, images: ComboBox) -> Container:
+    """A list of images, beside a button that opens a file and chooses it."""
+
+    def ask() -> None:
+        if (layer := open_file(viewer)) is not None:
+            images.value = layer
+
+    opener = button("File…", "Open an image with its axes and pixel size.", ask)
+    return row(images, opener, label=images.label)
 
 
 def open_file(viewer: napari.Viewer) -> Any:

@@ -1,9 +1,9 @@
 """The options of a restoration as a form, built from `Settings` and the registries."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox, Container, LineEdit, Widget
+from magicgui.widgets import CheckBox, Container, LineEdit, Widget
 from magicgui.widgets.bases import ValueWidget
 
 from ..errors import InputError
@@ -11,7 +11,7 @@ from ..io.settings import checked_options
 from ..pipeline.settings import Settings, choices
 from ..solvers import SOLVERS
 from ..terms import FIDELITIES, REGULARIZERS
-from .controls import form, shrinkable, tip
+from .controls import drop_down, form, tip
 
 _REGISTRIES: dict[str, Mapping[str, Any]] = {
     "noise": FIDELITIES,
@@ -22,20 +22,19 @@ _LABELS = {"max_iter": "Iterations", "tol": "Tolerance"}
 
 
 class OptionsForm(Container):
-    """One control for each option, but for those in `without`. An empty box is the default.
+    """One control for each option. An empty box is the default.
 
     `before` are other controls, to be lined up above these.
     """
 
-    def __init__(self, without: Collection[str] = (), before: Sequence[Widget] = ()) -> None:
-        names = [n for n in Settings.model_fields if n not in (*without, "solver_options")]
+    def __init__(self, before: Sequence[Widget] = ()) -> None:
+        names = [name for name in Settings.model_fields if name != "solver_options"]
         self.controls = {name: _control(name) for name in names}
         self.solver_controls: dict[str, ValueWidget] = {}
         self._form = form(*before, *self.controls.values())
         super().__init__(widgets=[self._form], labels=False)
         self.margins = (0, 0, 0, 0)
-        if "solver" in self.controls:
-            self.controls["solver"].changed.connect(self._show_solver_options)
+        self.controls["solver"].changed.connect(self._show_solver_options)
 
     def values(self) -> dict[str, Any]:
         """The options that differ from their defaults, checked."""
@@ -63,7 +62,7 @@ class OptionsForm(Container):
                 box.value = bool(own[name]) if isinstance(box, CheckBox) else _typed(own[name])
 
     def _solver_options(self) -> Mapping[str, Any]:
-        solver = SOLVERS.get(self.controls["solver"].value) if "solver" in self.controls else None
+        solver = SOLVERS.get(self.controls["solver"].value)
         return solver.options if solver else {}
 
     def _solver_values(self) -> dict[str, Any]:
@@ -84,10 +83,8 @@ def _control(name: str) -> ValueWidget:
     field, label = Settings.model_fields[name], _LABELS.get(name, _label(name))
     if names := choices(name):
         summaries = [f"{key}: {it.summary}" for key, it in _REGISTRIES.get(name, {}).items()]
-        tooltip = tip("\n".join([str(field.description), *summaries]))
-        box = ComboBox(choices=names, value=field.default, label=label, tooltip=tooltip)
-        shrinkable(box.native)
-        return box
+        tooltip = "\n".join([str(field.description), *summaries])
+        return drop_down(label, tooltip, names, value=field.default)
     extra: Any = field.json_schema_extra
     return _text_box(label, f"{field.description}\nType {extra['takes']}.", field.default or "auto")
 

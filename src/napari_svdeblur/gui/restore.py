@@ -10,18 +10,18 @@ from napari import layers
 from qtpy.compat import isalive
 
 from ..errors import InputError
-from ..io import OUTPUT_SUFFIXES, check_output, store_image
 from .advanced import Advanced
 from .choosers import BlurChooser, LayerChooser
-from .controls import Text, ask_path, button, file_kind, form, row
+from .controls import Text, ask_path, button, file_kind, form
 from .export import write_script
-from .layers import describe, matching_file, result_layer, source_file, to_image, widen_contrast
-from .opening import open_file
+from .layers import describe, matching_file, result_layer, source_files, to_image, widen_contrast
+from .opening import with_opener
 from .panel import Panel
 from .preview import Patch, PreviewLayer, add_in_place, visible_region
 from .request import Request, make_request
 from .restoring import Restored, restore_region, restore_whole
 from .runner import Task
+from .saving import ask_result_path, save_image
 
 
 class RestoreWidget(Panel):
@@ -57,13 +57,12 @@ class RestoreWidget(Panel):
         script = button(
             "Save as Python…", "Save a script that repeats this restoration.", self._ask_script
         )
-        opener = button("File…", "Open an image with its axes and pixel size.", self._ask_image)
         self.advanced = Advanced(self.viewer, self.runner)
         self.advanced.put_first(self.preview_button)
         self.advanced.put_last(script)
         self.runner.locked = [self.restore_button, self.preview_button, self.save_button, script]
         self.arrange(
-            form(row(self.image, opener, label="Image"), self.blur),
+            form(with_opener(self.viewer, self.image), self.blur),
             self.facts,
             self.restore_button,
             self.runner,
@@ -77,9 +76,10 @@ class RestoreWidget(Panel):
     def restore(self) -> None:
         with self.runner.reporting():
             layer, request = self._request()
+            files = source_files(layer, self.advanced.mask.value)
             self._start(
                 partial(restore_whole, request),
-                partial(self._add_result, layer, request),
+                partial(self._add_result, layer, request, files),
                 update=partial(self._preview.show, layer),
                 ended=self._preview.clear,
             )
@@ -96,17 +96,7 @@ class RestoreWidget(Panel):
         with self.runner.reporting():
             if self._result is None:
                 raise InputError("There is no result to save. Press Restore first.")
-            check_output(path, self._inputs, overwrite=True)
-            image, _ = to_image(self._result)
-
-            def work(task: Task) -> None:
-                def progress(fraction: float) -> None:
-                    task.check()
-                    task.report(fraction, "Saving")
-
-                task.notes += store_image(path, image, progress=progress)
-
-            self.runner.start(work, lambda _: f"Saved the result as {path}.", text="Saving")
+            save_image(self.runner, path, self._inputs, to_image(self._result)[0])
 
     def save_script(self, path: Path) -> None:
         with self.runner.reporting():
@@ -130,13 +120,15 @@ class RestoreWidget(Panel):
         self.image.keep_choice()
         self.runner.start(work, done, layers=[self.image.value], **others)
 
-    def _add_result(self, layer: layers.Image, request: Request, restored: Restored) -> str:
+    def _add_result(
+        self, layer: layers.Image, request: Request, files: list[Path], restored: Restored
+    ) -> str:
         name = f"{layer.name} restored"
         noted = {"input": layer.name, "blur_name": request.blur.name}
         self._result = result_layer(layer, restored.image, name, **noted)
         if restored.values is not None:
             widen_contrast(self._result, restored.values)
-        self._inputs = [path for path in (source_file(layer), request.blur.path) if path]
+        self._inputs = [*files, *filter(None, [request.blur.path])]
         add_in_place(self.viewer, self._result)
         return restored.summary
 
@@ -155,14 +147,8 @@ class RestoreWidget(Panel):
         except InputError as error:
             self.facts.say(str(error))
 
-    def _ask_image(self) -> None:
-        if (layer := open_file(self.viewer)) is not None:
-            self.image.value = layer
-
     def _ask_result(self) -> None:
-        kinds = [file_kind("Images", OUTPUT_SUFFIXES)]
-        start = self._inputs[0].with_name("restored.tif") if self._inputs else "restored.tif"
-        if path := ask_path("w", "Save the result", kinds, str(start)):
+        if path := ask_result_path(self._inputs):
             self.save_result(path)
 
     def _ask_script(self) -> None:

@@ -8,24 +8,25 @@ from typing import Any
 
 import napari
 import numpy as np
-from magicgui.widgets import ComboBox, Container, SpinBox
+from magicgui.widgets import Container, SpinBox
 from napari import layers
 from qtpy.compat import isalive
 
-from ..io import OUTPUT_SUFFIXES, check_output, save_blur, store_image
+from ..io import save_blur
 from ..pipeline.retina import RetinaResult
 from ..pipeline.retina.restoration import METHODS, run
 from .advanced import Advanced
 from .choosers import LayerChooser
-from .controls import Text, ask_path, button, file_kind, form, row, shrinkable, tip
-from .layers import layer_like, result_layer, source_file, to_image
-from .opening import open_file
+from .controls import Text, ask_path, button, drop_down, file_kind, form, row, tip
+from .layers import layer_like, result_layer, source_files, to_image
+from .opening import with_opener
 from .panel import Panel
 from .preview import PreviewLayer, add_in_place
 from .restoring import Watcher
 from .retina_candidates import CandidateChooser
 from .retina_plot import SpectrumPlot
 from .runner import Task
+from .saving import ask_result_path, save, save_image
 from .store import models
 
 HELP = "Sharpens cone mosaics whose PSF is unknown. A research tool, not a medical device."
@@ -37,7 +38,7 @@ class RetinaWidget(Panel):
     def __init__(self, napari_viewer: "napari.Viewer | None" = None) -> None:
         super().__init__(napari_viewer)
         self._preview = PreviewLayer(self.viewer)
-        #: The newest result, its layer, and the file that it was made from.
+        #: The newest result, its layer, and the files that it was made from.
         self._result: RetinaResult | None = None
         self._layer: layers.Image | None = None
         self._inputs: list[Path] = []
@@ -52,15 +53,12 @@ class RetinaWidget(Panel):
             max=16,
             tooltip=tip("Above 1, the blur may vary over the image: 3 finds it in 3×3 regions."),
         )
-        self.method = ComboBox(
-            label="Method",
-            choices=METHODS,
-            tooltip=tip(
-                "Marginal says how sure it is. The two ADMM methods are for comparison: they "
-                "tend to underrate the blur, and give no interval."
-            ),
+        self.method = drop_down(
+            "Method",
+            "Marginal says how sure it is. The two ADMM methods are for comparison: they tend to "
+            "underrate the blur, and give no interval.",
+            METHODS,
         )
-        shrinkable(self.method.native)
         self.restore_button = button(
             "Restore", "Find the blur, and add the result and its PSF as layers.", self.restore
         )
@@ -76,13 +74,12 @@ class RetinaWidget(Panel):
         )
         self.advanced = Advanced(self.viewer, self.runner, self.method)
         self.runner.locked = [self.restore_button, self._saving]
-        opener = button("File…", "Open an image with its axes and pixel size.", self._ask_image)
         figure: Container = Container(labels=False)
         figure.margins = (0, 0, 0, 0)
         figure.native.layout().addWidget(self.plot)
         self.arrange(
             Text(HELP),
-            form(row(self.image, opener, label="Image"), self.regions, self.candidates.source),
+            form(with_opener(self.viewer, self.image), self.regions, self.candidates.source),
             self.candidates,
             self.restore_button,
             self.runner,
@@ -99,6 +96,7 @@ class RetinaWidget(Panel):
             layer, options = self.image.required(), self.advanced.settings.values()
             image, notes = to_image(layer, options.get("axes"))
             candidates = self.candidates.choice(image)
+            files = source_files(layer, self.candidates.layer, self.advanced.mask.value)
             options |= {
                 "method": self.method.value,
                 "regions": self.regions.value if self.regions.value > 1 else None,
@@ -115,7 +113,7 @@ class RetinaWidget(Panel):
 
             self.runner.start(
                 work,
-                partial(self._add_result, layer),
+                partial(self._add_result, layer, files),
                 layers=[layer],
                 update=partial(self._preview.show, layer),
                 ended=self._preview.clear,
@@ -123,13 +121,14 @@ class RetinaWidget(Panel):
 
     def save_result(self, path: Path) -> None:
         assert self._result
-        image = self._result.as_image()
-        self._save(path, "result", lambda task: task.notes.extend(store_image(path, image)))
+        with self.runner.reporting():
+            save_image(self.runner, path, self._inputs, self._result.as_image())
 
     def save_blur(self, path: Path) -> None:
         assert self._result
         blur = self._result.blurs[self._frame()]
-        self._save(path, "blur", lambda _: save_blur(path, blur))
+        with self.runner.reporting():
+            save(self.runner, path, self._inputs, "blur", lambda _: save_blur(path, blur))
 
     def reset_choices(self, *_: Any) -> None:
         super().reset_choices()
@@ -139,20 +138,18 @@ class RetinaWidget(Panel):
             self.candidates.source.reset_choices()
             self._show_frame()
 
-    def _save(self, path: Path, what: str, work: Any) -> None:
-        with self.runner.reporting():
-            check_output(path, self._inputs, overwrite=True)
-            self.runner.start(work, lambda _: f"Saved the {what} as {path}.", text="Saving")
-
-    def _add_result(self, source: layers.Image, found: tuple[RetinaResult, float]) -> str:
+    def _add_result(
+        self, source: layers.Image, files: list[Path], found: tuple[RetinaResult, float]
+    ) -> str:
         result, seconds = found
         noted = {"psf_weights": result.psf_weights, "psf_intervals": result.psf_intervals}
         layer = result_layer(source, result.as_image(), f"{source.name} restored", **noted)
         add_in_place(self.viewer, layer)
         add_in_place(self.viewer, _psf_layer(source, result))
         self.viewer.layers.selection.active = layer
-        self._result, self._layer = result, layer
-        self._inputs = list(filter(None, [source_file(source)]))
+        if self._layer is None:  # Later runs keep the view, so that they can be compared.
+            self.viewer.reset_view()
+        self._result, self._layer, self._inputs = result, layer, files
         if len(result.blurs) == 1:
             models.add(f"Blur found in {source.name}", result.blur)
         self._show_frame()
@@ -178,13 +175,8 @@ class RetinaWidget(Panel):
         self.weights.say(_weights_text(result, self._frame()) if result else "")
         self.plot.plot(result.spectra[self._frame()] if result else None)
 
-    def _ask_image(self) -> None:
-        if (layer := open_file(self.viewer)) is not None:
-            self.image.value = layer
-
     def _ask_result(self) -> None:
-        kinds = [file_kind("Images", OUTPUT_SUFFIXES)]
-        if path := ask_path("w", "Save the result", kinds, "restored.tif"):
+        if path := ask_result_path(self._inputs):
             self.save_result(path)
 
     def _ask_blur(self) -> None:
@@ -208,13 +200,18 @@ def _weights_text(result: RetinaResult, frame: int) -> str:
 
 
 def _psf_layer(source: layers.Image, result: RetinaResult) -> layers.Image:
-    """Each frame's PSF with a peak of one, on the image's corner; those of regions side by side."""
+    """Each frame's PSF with a peak of one, right of the image; those of regions side by side."""
     psf = result.psf
     if psf.ndim > len(result.axes):
         *stack, rows, _, height, _ = psf.shape
         psf = psf.swapaxes(-3, -2).reshape(*stack, rows * height, -1)
     psf = np.moveaxis(psf / psf.max(), (-2, -1), [result.axes.index(axis) for axis in "YX"])
-    layer = layer_like(source, psf.astype(np.float32), f"{source.name} PSF")
+    lengths = zip(result.axes, result.image.shape, strict=True)
+    origin = [round(1.04 * length) if axis == "X" else 0 for axis, length in lengths]
+    # A picture of several PSFs must not be offered to Restore as one PSF.
+    several = psf.size > result.candidates[0].size
+    name = f"{source.name} PSF"
+    layer = layer_like(source, psf.astype(np.float32), name, origin, preview=several)
     layer.contrast_limits_range = layer.contrast_limits = (0, 1)
     layer.gamma = 0.5  # Defocused light is faint.
     return layer

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from magicgui.widgets import ComboBox, Container, LineEdit
+from magicgui.widgets import Container, LineEdit
 from napari import layers
 
 from ..errors import InputError
@@ -13,7 +13,7 @@ from ..psf.checks import positive
 from ..retina import typed
 from ..retina.candidates import INSTRUMENTS, retina_psfs
 from .choosers import Chooser, Entries, LayerChooser, lasting_layers
-from .controls import form, shrinkable, tip
+from .controls import drop_down, form, tip
 from .layers import facts, to_image
 
 DEFAULT, OPTICS = "Default family", "From the optics"
@@ -55,12 +55,11 @@ class CandidateChooser(Container):
             self._entries,
             lambda: OPTICS if self._sample_optics() else DEFAULT,
         )
-        self.instrument = ComboBox(
-            label="Instrument",
-            choices=INSTRUMENTS,
-            tooltip=tip("A flood-illuminated camera, or a confocal scanning ophthalmoscope."),
+        self.instrument = drop_down(
+            "Instrument",
+            "A flood-illuminated camera, or a confocal scanning ophthalmoscope.",
+            INSTRUMENTS,
         )
-        shrinkable(self.instrument.native)
         self.boxes = {}
         for name, (label, tooltip, empty) in _BOXES.items():
             self.boxes[name] = LineEdit(label=label, tooltip=tip(tooltip))
@@ -71,6 +70,11 @@ class CandidateChooser(Container):
             changed.connect(self._show)
         image.changed.connect(self._follow_image)
         self._follow_image()
+
+    @property
+    def layer(self) -> layers.Image | None:
+        """The layer that holds the candidates, if one does."""
+        return self.source.value if isinstance(self.source.value, layers.Image) else None
 
     def choice(self, image: Image) -> Callable[[], Any]:
         """Read the controls now. The worker calls the result for the candidates."""

@@ -3,14 +3,14 @@
 from functools import partial
 from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox
+from magicgui.widgets import CheckBox
 
 from ... import psf
 from ...blur import Blur, Convolution
 from ...calibration import depth_varying_blur, field_varying_blur
 from ...errors import InputError
 from ...psf.microscope import Microscope
-from ..controls import tip
+from ..controls import drop_down, tip
 from ..runner import Task
 from .source import Job, Source, Target, number
 
@@ -29,11 +29,11 @@ class Optics(Source):
 
     def __init__(self, viewer: Any) -> None:
         super().__init__(viewer)
-        self.kind = _choice("Microscope", "Which kind took the image.", ["Widefield", "Confocal"])
+        self.kind = drop_down("Microscope", "Which kind took the image.", ["Widefield", "Confocal"])
         self.na = number(
             "NA", "The numerical aperture, as on the objective.", 1.4, (0.01, 1.7), 0.01
         )
-        self.immersion = _choice(
+        self.immersion = drop_down(
             "Immersion",
             "What is between the objective and the coverslip.",
             [(f"{name} ({index:g})", index) for name, index in MEDIA.items()],
@@ -59,7 +59,7 @@ class Optics(Source):
             0.5,
             "µm",
         )
-        self.varies = _choice(
+        self.varies = drop_down(
             "Varies", "How the blur changes within the image.", [UNIFORM, IN_DEPTH, ACROSS]
         )
         self.reversed = CheckBox(
@@ -135,7 +135,3 @@ class Optics(Source):
 def _one_psf(**optics: Any) -> Blur:
     make: Any = psf.confocal if "pinhole" in optics else psf.widefield
     return Convolution(make(**optics), voxel_size=optics["voxel_size"])
-
-
-def _choice(label: str, tooltip: str, choices: list[Any]) -> ComboBox:
-    return ComboBox(label=label, tooltip=tip(tooltip), choices=choices)

@@ -7,14 +7,14 @@ from typing import Any
 
 import napari
 import numpy as np
-from magicgui.widgets import ComboBox, LineEdit
+from magicgui.widgets import LineEdit
 from napari import layers
 
 from ...blur import Blur
 from ...errors import InputError
 from ...io import load_blur, save_beads, save_blur
 from ..choosers import LayerChooser
-from ..controls import Fold, Text, ask_path, button, file_kind, form, row, tip
+from ..controls import Fold, Text, ask_path, button, drop_down, file_kind, form, row, tip
 from ..layers import facts, to_image
 from ..panel import Panel
 from ..runner import Task
@@ -64,9 +64,7 @@ class BlurModelWidget(Panel):
         self._follow_image()
 
     def _make_inputs(self) -> None:
-        self.source = ComboBox(
-            label="From", choices=list(self.sources), tooltip=tip("What the model is made from.")
-        )
+        self.source = drop_down("From", "What the model is made from.", list(self.sources))
         self._hint = Text()
         self.image = LayerChooser(
             self.viewer, "Image", "The image of the beads, or else the image that you will restore."
