@@ -1,0 +1,54 @@
+"""Make the pictures of the widgets in docs/images: xvfb-run -a python docs/scripts/widgets.py"""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import napari
+from PIL import Image
+from qtpy.QtWidgets import QApplication
+
+IMAGES = Path(__file__).parents[1] / "images"
+
+
+def settle(widget: Any) -> None:
+    """Let the widget's run end, and the viewer draw."""
+    idle_turns = 0
+    while idle_turns < 50:
+        QApplication.processEvents()
+        time.sleep(0.02)
+        idle_turns = 0 if widget.runner.busy else idle_turns + 1
+
+
+@contextmanager
+def pictured(file: str, title: str, sample: str, height: int) -> Iterator[Any]:
+    """A widget with a sample open. The picture is taken once what was started on it has ended."""
+    viewer = napari.Viewer()
+    viewer.window.resize(1270, height)
+    viewer.open_sample("napari-svdeblur", sample)
+    _, widget = viewer.window.add_plugin_dock_widget("napari-svdeblur", title)
+    yield widget
+    settle(widget)
+    picture = Image.fromarray(viewer.screenshot(canvas_only=False, flash=False)).convert("RGB")
+    picture.quantize(256, Image.Quantize.MAXCOVERAGE).save(IMAGES / file, optimize=True)
+    viewer.close()
+
+
+def main() -> None:
+    with pictured("restore-widget.png", "Restore", "field", 560) as widget:
+        widget.restore()
+        settle(widget)
+        grid = widget.viewer.canvas.grid
+        grid.enabled, grid.shape = True, (1, 2)
+        settle(widget)
+        widget.viewer.reset_view()
+    with pictured("blur-model.png", "Blur model", "beads", 620) as widget:
+        widget.build()
+    with pictured("retina-widget.png", "Retina (blind)", "cones", 760) as widget:
+        widget.restore()
+
+
+if __name__ == "__main__":
+    main()
