@@ -2,7 +2,7 @@
 
 python -m benchmarks.large [size] [krylov] [stack] [seams] [cores]
 
-Each timed run is the command line, from file to file, in a process of its own.
+Unless it says otherwise, a timed run is the command line, from file to file, in its own process.
 """
 
 import os
@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from unittest import mock
 
 import imageio.v3 as iio
 import numpy as np
@@ -19,7 +20,7 @@ from scipy import ndimage
 
 import napari_svdeblur as sv
 
-from .common import classic, output_path, print_table, psnr
+from .common import classic, output_path, print_table, psnr, seconds
 from .problems import field, filter_flow
 
 LARGE = (4912, 7360)
@@ -127,9 +128,25 @@ def seams():
 
 
 def cores():
+    observed, blur, _ = field_problem((2048, 2048))
+    observed = observed.astype(np.float32)
+
+    def timed(count):
+        with mock.patch.dict(os.environ, SVDEBLUR_THREADS=str(count)):
+            return seconds(lambda: sv.restore(observed, blur), repeats=1, warm=False)
+
+    timed(2)
+    # In turns, so that a slow spell of the machine falls on both.
+    rows = [
+        [
+            "`restore`, 2048², medians of three",
+            *np.median([[timed(1), timed(2)] for _ in range(3)], 0),
+        ]
+    ]
     allowed, problem = sorted(os.sched_getaffinity(0)), field_problem((4096, 4096))
-    one, two = (run(*problem, cores=allowed[:count])[0] for count in (1, 2))
-    print_table("Field blur, 4096²", ["One core, s", "Two, s", "Ratio"], [[one, two, one / two]])
+    rows.append(["File to file, 4096²", *(run(*problem, cores=allowed[:n])[0] for n in (1, 2))])
+    header = ["Work", "One core, s", "Two, s", "Ratio"]
+    print_table("Field blur, defaults", header, [[*row, row[1] / row[2]] for row in rows])
 
 
 if __name__ == "__main__":
