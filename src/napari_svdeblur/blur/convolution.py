@@ -88,9 +88,9 @@ class _WholeCore(Core):
     def _apply(self, x: Array, keep: Shape, mirrored: bool) -> Array:
         key = namespace(x), x.dtype, mirrored
         if key not in self._responses:
-            # With the kernel's last pixel as its centre, the valid part begins at the corner.
-            kernel = np.pad(self._psf, [(0, k - 1) for k in self._psf.shape]).astype(x.dtype)
-            response = fft.transfer(kernel, self._grid)
+            # Skipping the padding puts the valid part at the corner.
+            skip = tuple(before for before, _ in self._view.reach)
+            response = fft.transfer(self._psf.astype(x.dtype), self._grid, skip)
             self._responses[key] = namespace(x).asarray(response.conj() if mirrored else response)
         spectrum = fft.rfftn(x, self._grid)
         spectrum *= self._responses[key]

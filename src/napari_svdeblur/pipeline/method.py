@@ -39,10 +39,9 @@ class Method:
         return self.solver.tol if self.settings.tol is None else self.settings.tol
 
 
-def choose_method(settings: Settings, blurs: Iterable[Blur], masked: bool) -> Method:
+def choose_method(settings: Settings, blurs: Iterable[Blur]) -> Method:
     requests = [
-        Request(blur, settings.noise, settings.regularizer, settings.boundary, masked)
-        for blur in blurs
+        Request(blur, settings.noise, settings.regularizer, settings.boundary) for blur in blurs
     ]
     refusals = {
         name: next(filter(None, map(solver.refusal, requests)), None)

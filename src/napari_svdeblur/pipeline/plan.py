@@ -65,5 +65,5 @@ def make_plan(image: Any, blur: Any, mask: Any, settings: Settings) -> Plan:
     if np.ma.is_masked(given := named.data if named else image):
         shown = ~np.ma.getmaskarray(given)
         mask = shown if mask is None else shown & mask.astype(bool)
-    method = choose_method(settings, dict.fromkeys(blurs), masked=mask is not None)
+    method = choose_method(settings, dict.fromkeys(blurs))
     return Plan(Image(data, layout.axes, scale, names), mask, layout, blurs, method, tuple(notes))

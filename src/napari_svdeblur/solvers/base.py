@@ -63,7 +63,6 @@ class Request:
     noise: str
     regularizer: str
     boundary: str
-    masked: bool
 
 
 @dataclass(frozen=True)
