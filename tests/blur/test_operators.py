@@ -56,6 +56,36 @@ def test_any_grid_matches_the_reference_and_its_adjoint(seed, ndim, model, bound
     blurred = op.forward(x)
     np.testing.assert_allclose(blurred, grid_blur(x, psfs, nodes, model, boundary), atol=1e-12)
     assert np.vdot(blurred, y) == pytest.approx(np.vdot(x, op.adjoint(y)), abs=1e-10)
+    # Single precision has transforms of its own.
+    np.testing.assert_allclose(op.forward(x.astype(np.float32)), blurred, atol=5e-6)
+    np.testing.assert_allclose(op.adjoint(y.astype(np.float32)), op.adjoint(y), atol=2e-5)
+
+
+@pytest.mark.parametrize("model", ORDERS)
+@pytest.mark.parametrize(
+    ("shape", "size", "nodes"),
+    [
+        ((333, 701), (9, 4), ([20, 77.5, 301], [1, 650])),
+        ((150, 97), (41, 30), ([10, 20, 35, 140], [48, 50.5, 90])),
+        ((640, 45), (75, 3), ([0, 639], [5, 30])),
+    ],
+    ids=["long stretches", "kernels wider than cells", "cells beyond the cache"],
+)
+def test_large_cells_in_single_precision(rng, model, shape, size, nodes):
+    psfs = rng.random((*map(len, nodes), *size)) ** 8
+    op = sv.PSFGrid(psfs, nodes, model).operator(shape, "unknown")
+    x, y = rng.normal(size=op.domain), rng.normal(size=shape)
+    blurred, back = op.forward(x.astype(np.float32)), op.adjoint(y.astype(np.float32))
+    np.testing.assert_allclose(blurred, grid_blur(x, psfs, nodes, model, "unknown"), atol=5e-6)
+    assert np.vdot(blurred, y) == pytest.approx(np.vdot(x, back), abs=1e-3)
+
+
+@pytest.mark.parametrize("size", [(5, 4), (3, 5, 4)])
+def test_a_grid_of_one_node_is_that_convolution(rng, size):
+    x, psf = rng.random((9, 14, 11)[-len(size) :]), rng.random(size)
+    blur = sv.PSFGrid(psf[(None,) * len(size)], [[2]] * len(size))
+    expected = ndimage.convolve(x, psf / psf.sum(), mode="reflect")
+    np.testing.assert_allclose(blur.operator(x.shape).forward(x), expected, atol=1e-12)
 
 
 def test_filter_flow_is_pylops(rng):

@@ -1,13 +1,16 @@
 """Code that follows its input: NumPy arrays stay on the CPU, CuPy arrays on the GPU."""
 
 import sys
+from collections.abc import Callable
+from functools import wraps
 from types import ModuleType
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
 Array: TypeAlias = Any  # a NumPy or a CuPy array
 Shape: TypeAlias = tuple[int, ...]
+Outcome = TypeVar("Outcome")
 
 
 def namespace(array: Array) -> ModuleType:
@@ -25,6 +28,25 @@ def like(array: Array, values: Any) -> Array:
     """`values`, contiguous, on the device of `array` and in its precision."""
     xp = namespace(array)
     return xp.ascontiguousarray(xp.asarray(values, dtype=array.dtype))
+
+
+def once_per_kind(method: Callable[[Any, Array], Outcome]) -> Callable[[Any, Array], Outcome]:
+    """Keep a method's outcome for each device and precision of the array that it takes."""
+
+    @wraps(method)
+    def kept(self: Any, x: Array) -> Outcome:
+        outcomes = vars(self).setdefault("_outcomes", {})
+        key = method.__name__, namespace(x), x.dtype
+        if key not in outcomes:
+            outcomes[key] = method(self, x)
+        return outcomes[key]
+
+    return kept
+
+
+def writable(array: np.ndarray) -> np.ndarray:
+    """`array` or a copy, contiguous. Numba would compile a loop again for a read-only one."""
+    return array if array.flags.carray else np.array(array, order="C")
 
 
 def working_dtype(dtype: Any) -> np.dtype:

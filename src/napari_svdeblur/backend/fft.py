@@ -1,5 +1,10 @@
-"""Real FFTs on the input's device, over the threads that the caller may use."""
+"""Real FFTs on the input's device, over the threads that the caller may use.
 
+On the CPU in single precision they are `vector_fft`'s, and otherwise SciPy's or CuPy's.
+"""
+
+import itertools
+import math
 from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
@@ -7,17 +12,24 @@ from typing import Any
 import numpy as np
 import scipy.fft
 
-from . import threads
-from .arrays import Array, Shape, along, box, namespace
+from . import butterflies, threads, vector_fft
+from .arrays import Array, Shape, along, namespace
 
 
 def fast_length(length: int, real: bool = True) -> int:
-    """The next length that a transform is quick at. Complex ones are quick at more."""
-    return int(scipy.fft.next_fast_len(int(length), real))
+    """The next length that a transform is quick at. For a real one it is even."""
+    lengths = itertools.count(length + length % 2, 2) if real else itertools.count(length)
+    return int(next(n for n in lengths if n and butterflies.radices(n) is not None))
 
 
 def fast_shape(shape: Sequence[int]) -> Shape:
-    return tuple(fast_length(n) for n in shape)
+    return *(fast_length(n, real=False) for n in shape[:-1]), fast_length(shape[-1])
+
+
+def vectorised(x: Array, shape: Shape) -> bool:
+    """Whether `vector_fft` takes `x`, or its spectrum, on a grid of `shape`."""
+    single = namespace(x) is np and x.dtype in (np.float32, np.complex64)
+    return single and shape[-1] % 2 == 0 and butterflies.radices(math.prod(shape)) is not None
 
 
 def transform(name: str, x: Array, **options: Any) -> Array:
@@ -30,6 +42,8 @@ def transform(name: str, x: Array, **options: Any) -> Array:
 
 def rfftn(x: Array, shape: Shape) -> Array:
     """The spectrum of the trailing axes of `x`, padded with zeros to `shape`."""
+    if vectorised(x, shape):
+        return vector_fft.rfftn(x, shape)
     # Axis by axis, so that the padding of one axis is not transformed along the others.
     spectrum = transform("rfft", x, n=shape[-1], axis=-1)
     for axis in range(-2, -len(shape) - 1, -1):
@@ -40,11 +54,20 @@ def rfftn(x: Array, shape: Shape) -> Array:
 def irfftn(spectrum: Array, shape: Shape, keep: Shape | None = None) -> Array:
     """The inverse of `rfftn`, cropped to `keep`. It may overwrite `spectrum`."""
     keep = keep or shape
+    if vectorised(spectrum, shape):
+        return vector_fft.irfftn(spectrum, shape, keep)
     for axis in range(-len(shape), -1):
         spectrum = transform("ifft", spectrum, axis=axis, overwrite_x=True)
         spectrum = spectrum[(..., slice(keep[axis]), *(slice(None),) * (-axis - 1))]
     x = transform("irfft", spectrum, n=shape[-1], axis=-1, overwrite_x=True)
     return namespace(x).ascontiguousarray(x[..., : keep[-1]])
+
+
+def across(spectrum: Array, axis: int, inverse: bool = False) -> Array:
+    """The complex transform along an axis that is not the last. It may overwrite `spectrum`."""
+    if vectorised(spectrum, (spectrum.shape[axis], 2)):
+        return vector_fft.across(spectrum, axis, inverse)
+    return transform("ifft" if inverse else "fft", spectrum, axis=axis, overwrite_x=True)
 
 
 def filtered(x: Array, response: Array, shape: Shape) -> Array:
@@ -59,13 +82,13 @@ def transfer(kernel: np.ndarray, shape: Shape, skip: Shape | int = 0) -> np.ndar
 
     The output begins `skip` pixels into the input.
     """
-    laps = [-(-k // n) for k, n in zip(kernel.shape, shape, strict=True)]
-    grid = np.zeros([lap * n for lap, n in zip(laps, shape, strict=True)], kernel.dtype)
-    grid[box((0,) * kernel.ndim, kernel.shape)] = kernel
+    grid = np.zeros(shape, kernel.dtype)
+    firsts = -(np.array(kernel.shape) // 2 + skip)
+    places = [
+        (first + np.arange(k)) % n for first, k, n in zip(firsts, kernel.shape, shape, strict=True)
+    ]
     # A kernel longer than the grid wraps onto itself.
-    grid = grid.reshape([size for pair in zip(laps, shape, strict=True) for size in pair])
-    grid = grid.sum(axis=tuple(range(0, grid.ndim, 2)))
-    grid = np.roll(grid, -(np.array(kernel.shape) // 2 + skip), axis=tuple(range(kernel.ndim)))
+    np.add.at(grid, np.ix_(*places), kernel)
     return rfftn(grid, shape)
 
 

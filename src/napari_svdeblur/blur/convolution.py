@@ -1,14 +1,14 @@
 """The same blur everywhere."""
 
 from collections.abc import Sequence
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..backend import fft
-from ..backend.arrays import Array, Shape, namespace
+from ..backend.arrays import Array, Shape, namespace, once_per_kind
+from ..backend.fused import pointwise
 from ..errors import InputError
 from .base import Blur
 from .cells import CellCore
@@ -72,9 +72,7 @@ class _WholeCore(Core):
 
     def __init__(self, psf: np.ndarray, view: View) -> None:
         self._psf, self._view = psf, view
-        *others, last = view.padded
-        self._grid = (*(fft.fast_length(n, real=False) for n in others), fft.fast_length(last))
-        self._responses: dict[tuple[ModuleType, np.dtype, bool], Array] = {}
+        self._grid = fft.fast_shape(view.padded)
 
     def forward(self, padded: Array) -> Array:
         return self._apply(padded, self._view.shape, mirrored=False)
@@ -85,13 +83,18 @@ class _WholeCore(Core):
     def gain(self, grid: Shape) -> np.ndarray:
         return greatest_power(self._psf[np.newaxis], grid)
 
+    @once_per_kind
+    def _response(self, x: Array) -> Array:
+        # Skipping the padding puts the valid part at the corner.
+        skip = tuple(before for before, _ in self._view.reach)
+        return namespace(x).asarray(fft.transfer(self._psf.astype(x.dtype), self._grid, skip))
+
     def _apply(self, x: Array, keep: Shape, mirrored: bool) -> Array:
-        key = namespace(x), x.dtype, mirrored
-        if key not in self._responses:
-            # Skipping the padding puts the valid part at the corner.
-            skip = tuple(before for before, _ in self._view.reach)
-            response = fft.transfer(self._psf.astype(x.dtype), self._grid, skip)
-            self._responses[key] = namespace(x).asarray(response.conj() if mirrored else response)
         spectrum = fft.rfftn(x, self._grid)
-        spectrum *= self._responses[key]
+        (_times_conjugate if mirrored else np.multiply)(spectrum, self._response(x), out=spectrum)
         return fft.irfftn(spectrum, self._grid, keep)
+
+
+@pointwise
+def _times_conjugate(a: Array, b: Array) -> Array:
+    return a * np.conj(b)

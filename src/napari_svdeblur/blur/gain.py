@@ -15,9 +15,8 @@ def greatest_power(psfs: np.ndarray, grid: Shape) -> np.ndarray:
     coarse = grid
     if len(psfs) > 1:
         finer = 4 if len(grid) == 2 else 2
-        coarse = tuple(
-            min(n, 2 * fft.fast_length(finer * k // 2)) for n, k in zip(grid, size, strict=True)
-        )
+        halves = (fft.fast_length(finer * k // 2, real=False) for k in size)
+        coarse = tuple(min(n, 2 * half) for n, half in zip(grid, halves, strict=True))
     fits = all(k <= n for k, n in zip(size, coarse, strict=True))
     spectrum = fft.rfftn if fits else fft.transfer
     power = np.zeros((*coarse[:-1], coarse[-1] // 2 + 1), np.float32)

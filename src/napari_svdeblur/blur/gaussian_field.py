@@ -3,14 +3,13 @@
 import math
 from collections.abc import Sequence
 from functools import reduce
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..backend import fft
-from ..backend.arrays import Array, Shape, along, like, namespace
+from ..backend.arrays import Array, Shape, along, like, namespace, once_per_kind
 from ..backend.kernel import kernel
 from ..errors import InputError
 from .base import Blur
@@ -108,16 +107,15 @@ class _SeparableCore(Core):
 
     def __init__(self, taps: Sequence[np.ndarray]) -> None:
         self._taps = taps
-        self._plans: dict[tuple[ModuleType, np.dtype, bool], list[Array]] = {}
         self.circulant = all((band == band[0]).all() for band in taps)
 
     def forward(self, padded: Array) -> Array:
-        for axis, band in enumerate(self._bands(padded, transposed=False)):
+        for axis, band in enumerate(self._bands(padded)):
             padded = _banded(padded, band, axis, 0)
         return padded
 
     def adjoint(self, block: Array) -> Array:
-        for axis, band in enumerate(self._bands(block, transposed=True)):
+        for axis, band in enumerate(self._transposed_bands(block)):
             block = _banded(block, band, axis, 1 - len(band))
         return block
 
@@ -131,12 +129,14 @@ class _SeparableCore(Core):
             power = power * (response**2).astype(np.float32)
         return power
 
-    def _bands(self, x: Array, transposed: bool) -> list[Array]:
+    @once_per_kind
+    def _bands(self, x: Array) -> list[Array]:
         """Per axis, the diagonals of the matrix: shape (taps, output pixels)."""
-        key = namespace(x), x.dtype, transposed
-        if key not in self._plans:
-            self._plans[key] = [like(x, _transposed(b) if transposed else b.T) for b in self._taps]
-        return self._plans[key]
+        return [like(x, band.T) for band in self._taps]
+
+    @once_per_kind
+    def _transposed_bands(self, x: Array) -> list[Array]:
+        return [like(x, _transposed(band)) for band in self._taps]
 
 
 def _transposed(taps: np.ndarray) -> np.ndarray:

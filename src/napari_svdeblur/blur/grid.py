@@ -11,6 +11,8 @@ from ..errors import InputError, unknown_name
 from .base import Blur
 from .cells import CellCore
 from .checks import checked_position, frozen, real_array, unit_kernels
+from .convolution import Convolution
+from .operator import Core
 from .view import Reach, View, kernel_reach
 
 ORDERS = ("filter-flow", "nagy-oleary")
@@ -88,7 +90,9 @@ class PSFGrid(Blur):
     def _reach(self, field: Shape) -> Reach:
         return kernel_reach(self.psfs.shape[self.ndim :])
 
-    def _core(self, view: View) -> CellCore:
+    def _core(self, view: View) -> Core:
+        if all(len(row) == 1 for row in self.nodes):
+            return Convolution(self.psfs[(0,) * self.ndim])._core(view)
         weigh_first = self.model == "filter-flow"
         places = self._places(view.sources if weigh_first else view.targets)
         return CellCore(self.psfs, places, weigh_first)

@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from types import ModuleType
 from typing import TypeAlias
 
 import numpy as np
 
 from ..backend import fft, threads
-from ..backend.arrays import Array, Shape, box, like, namespace
+from ..backend.arrays import Array, Shape, box, like, namespace, once_per_kind
 from .gain import greatest_power
 from .operator import Core
 
@@ -49,7 +48,6 @@ class WindowedCore(Core):
         self._weighted: Shape = window.shape
         self._full = tuple(n + k - 1 for n, k in zip(window.shape, psf.shape, strict=True))
         self._valid = tuple(slice(k - 1, n) for n, k in zip(window.shape, psf.shape, strict=True))
-        self._plans: dict[tuple[ModuleType, np.dtype], list[_Piece]] = {}
         self.circulant = len(psfs) == 1
 
     def forward(self, padded: Array) -> Array:
@@ -94,13 +92,9 @@ class WindowedCore(Core):
             out[piece.inner] += part
         return out
 
+    @once_per_kind
     def _pieces(self, x: Array) -> list[_Piece]:
-        key = namespace(x), x.dtype
-        if key not in self._plans:
-            self._plans[key] = list(self._plan(x))
-        return self._plans[key]
-
-    def _plan(self, x: Array) -> Iterator[_Piece]:
+        pieces = []
         spectra: dict[tuple[int, Shape], Array] = {}
         for term, start, window in self._parts:
             psf = self._psfs[term] if self._weigh_first else np.flip(self._psfs[term])
@@ -109,7 +103,8 @@ class WindowedCore(Core):
             if (term, shape) not in spectra:
                 spectra[term, shape] = fft.rfftn(like(x, psf.copy()), shape)
             inner, outer = box(start, window.shape), box(start, full)
-            yield _Piece(like(x, window), inner, outer, shape, spectra[term, shape])
+            pieces.append(_Piece(like(x, window), inner, outer, shape, spectra[term, shape]))
+        return pieces
 
 
 def _each(function: Callable[[_Piece], Array], pieces: list[_Piece], x: Array) -> Iterable[Array]:

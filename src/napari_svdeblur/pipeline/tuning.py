@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..blur import Convolution
+from ..blur.dissection import single_psf
 from ..errors import InputError
 from .block import Block
 from .noise import noise_deviation, pedestal, photon_offset
@@ -78,7 +78,7 @@ def tune(plan: Plan, channel: int, tick: Callable[[float], None]) -> Tuning:
         mean=mean,
     )
     # With nothing to undo there is no noise to hold down, and the image is left as it is.
-    sharp = isinstance(blur, Convolution) and np.count_nonzero(blur.psf) == 1
+    sharp = (psf := single_psf(blur)) is not None and np.count_nonzero(psf) == 1
     if scale and method.solver.regularized_by == "weight" and given.weight == "auto" and not sharp:
         return replace(tuning, weight=choose_weight(patches, tuning, method, tick))
     if scale and method.solver.regularized_by == "iterations" and given.max_iter is None:

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..backend import fft
 from ..backend.arrays import Array, like, namespace
-from ..backend.fused import add_scaled, dot
-from ..blur import Convolution
+from ..backend.fused import add_scaled, dot, pointwise
+from ..blur.dissection import single_psf
 from .base import Problem
 
 # From p and g, which it may overwrite, to d = -P⁻¹(Aᵀp + g) and A d.
@@ -24,18 +24,15 @@ def primal_step(problem: Problem, x: Array, alpha: float, beta: float, gamma: fl
         metric = beta * blur_gain + alpha * prior.gain(grid) + gamma
         return like(x, -1 / np.broadcast_to(metric, (*grid[:-1], grid[-1] // 2 + 1)))
 
-    if isinstance(problem.blur, Convolution) and whole:
+    if whole and (psf := single_psf(problem.blur)) is not None:
         # A is circulant too, so four transforms do the work of six.
-        response = fft.transfer(problem.blur.psf.astype(x.dtype), grid, blur.view.margin)
+        response = fft.transfer(psf.astype(x.dtype), grid, blur.view.margin)
         inverse = inverted(np.abs(response) ** 2)
         response = namespace(x).asarray(response)
-        back = response.conj() * inverse
 
         def in_fourier_space(p: Array, g: Array) -> tuple[Array, Array]:
             of_p, of_d = fft.rfftn(p, grid), fft.rfftn(g, grid)
-            of_p *= back
-            of_d *= inverse
-            of_d += of_p
+            _descent(of_d, of_p, response, inverse, out=of_d)
             np.multiply(of_d, response, out=of_p)
             return fft.irfftn(of_d, grid, g.shape), fft.irfftn(of_p, grid, p.shape)
 
@@ -57,3 +54,8 @@ def primal_step(problem: Problem, x: Array, alpha: float, beta: float, gamma: fl
         return d, ad
 
     return checked
+
+
+@pointwise
+def _descent(g: Array, p: Array, response: Array, inverse: Array) -> Array:
+    return inverse * (np.conj(response) * p + g)

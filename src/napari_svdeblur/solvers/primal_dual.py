@@ -8,6 +8,7 @@ import numpy as np
 
 from ..backend.arrays import Array, namespace
 from ..backend.fused import add_scaled, norm, pointwise
+from ..backend.kernel import kernel
 from .base import UNBOUNDED, Iterate, Problem, Solver
 from .metric import primal_step
 
@@ -49,13 +50,11 @@ def iterate(problem: Problem, start: Array) -> Iterator[Iterate]:
         g = prior.adjoint(q)
         d, ad = step(p, add_scaled(g, 1.0, r, out=g))
 
-        add_scaled(x, 2.0, d, out=x_bar)
         add_scaled(ax, 2.0, ad, out=ax_bar)
         add_scaled(ax, _RELAX, ad, out=ax)
-        # The relaxed x zigzags about the solution. The point before relaxation does not.
-        previous, estimate = estimate, add_scaled(x, 1.0, d, out=g)
-        add_scaled(x, _RELAX, d, out=x)
-        change = add_scaled(estimate, -1.0, previous, out=previous)[blur.view.interior]
+        lines = [array.reshape(-1, x.shape[-1]) for array in (x, x_bar, estimate, d)]
+        _advance(*lines, _RELAX, rows=len(lines[0]))
+        change = d[blur.view.interior]
         yield Iterate(estimate, norm(change) / math.sqrt(change.size) / contrast)
         prior.adapt(estimate, iteration, data.noise)
         if iteration in _REVIEWS and problem.weight > 0:
@@ -95,6 +94,29 @@ def _dual_steps(problem: Problem) -> tuple[float, float, float]:
     near = 2 * data.noise + 0.02
     pressing = float(((data.observed < low + near) | (data.observed > high - near)).mean())
     return 5 * weight, beta, (1 + 20 * pressing) * weight
+
+
+@kernel("""
+    const T here = x(i0, i1), step = d(i0, i1);
+    x(i0, i1) = here + relax * step;
+    x_bar(i0, i1) = here + step + step;
+    d(i0, i1) = here + step - estimate(i0, i1);
+    estimate(i0, i1) = here + step;
+""")
+def _advance(
+    start: int, stop: int, x: Array, x_bar: Array, estimate: Array, d: Array, relax: float
+) -> None:
+    """Take the step d, and leave in it the change of the estimate.
+
+    The estimate is the point before relaxation, since the relaxed x zigzags about the solution.
+    """
+    for row in range(start, stop):
+        for i in range(x.shape[1]):
+            here, step = x[row, i], d[row, i]
+            x[row, i] = here + relax * step
+            x_bar[row, i] = here + step + step
+            d[row, i] = here + step - estimate[row, i]
+            estimate[row, i] = here + step
 
 
 @pointwise

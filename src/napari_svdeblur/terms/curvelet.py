@@ -3,14 +3,14 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from types import ModuleType
 from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
+from scipy.fft import next_fast_len
 
 from ..backend import fft
-from ..backend.arrays import Array, Shape, like, namespace
+from ..backend.arrays import Array, Shape, like, namespace, once_per_kind
 from ..backend.kernel import kernel
 from .regularizer import Regularizer
 
@@ -51,7 +51,6 @@ class Curvelet(Regularizer):
     def __init__(self, shape: Shape, periodic: bool) -> None:
         super().__init__(shape, periodic)
         self._frame = _frame(shape, periodic)
-        self._plans: dict[tuple[ModuleType, np.dtype], list[_Rows]] = {}
 
     def forward(self, x: Array) -> Array:
         extend, cut, _, _ = self._matrices(x)
@@ -78,15 +77,14 @@ class Curvelet(Regularizer):
             stack, axes = wedges[where].reshape(shape), tuple(range(1, len(shape)))
             stack[...] = fft.transform(name, stack, axes=axes, norm="ortho")
 
+    @once_per_kind
     def _matrices(self, x: Array) -> list[_Rows]:
         xp, frame = namespace(x), self._frame
-        if (xp, x.dtype) not in self._plans:
-            both_ways = frame.extension, frame.windows, frame.windows.T, frame.extension.T
-            self._plans[xp, x.dtype] = [
-                (xp.asarray(matrix.indptr), xp.asarray(matrix.indices), like(x, matrix.data))
-                for matrix in map(sparse.csr_array, both_ways)
-            ]
-        return self._plans[xp, x.dtype]
+        both_ways = frame.extension, frame.windows, frame.windows.T, frame.extension.T
+        return [
+            (xp.asarray(matrix.indptr), xp.asarray(matrix.indices), like(x, matrix.data))
+            for matrix in map(sparse.csr_array, both_ways)
+        ]
 
 
 @lru_cache(maxsize=2)
@@ -121,7 +119,7 @@ def _extension(length: int, periodic: bool) -> sparse.csr_array:
     """E with EᵀE = I, which continues one axis to a length that the transform takes."""
     if periodic and length % _MULTIPLE == 0:
         return sparse.eye_array(length, format="csr")
-    total = _MULTIPLE * fft.fast_length(-(-(length + 2 * _FADE) // _MULTIPLE))
+    total = _MULTIPLE * next_fast_len(-(-(length + 2 * _FADE) // _MULTIPLE), real=True)
     sources = np.pad(np.arange(length), _FADE, "wrap" if periodic else "symmetric")
     rows = np.arange(len(sources))
     rise = np.minimum((np.minimum(rows, rows[::-1]) + 0.5) / (2 * _FADE), 1)

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from ..backend import fft
-from ..backend.arrays import Array, Shape, as_volume, like, namespace
+from ..backend.arrays import Array, Shape, as_volume, like, namespace, once_per_kind
 from ..backend.kernel import kernel
 from .lines import add_rolled, spread_rolled
 from .regularizer import Regularizer
@@ -56,6 +56,7 @@ class Hessian(Regularizer):
         squares = ((4 * np.sin(np.pi * f) ** 2).astype(np.float32) for f in fft.frequencies(grid))
         return np.square(sum(squares) / 2)
 
+    @once_per_kind
     def _stencil(self, x: Array) -> tuple[Array, Array, Array]:
         xp = namespace(x)
         return like(x, self._weights), xp.asarray(self._offsets), xp.asarray(self._spans)

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..backend.arrays import Shape
-from ..backend.fft import fast_length
+from ...backend.arrays import Shape
+from ...backend.fft import fast_length
 
 # The longest transform worth keeping whole, by number of axes: past it, a cell leaves the cache.
 _COMFORTABLE_LENGTH = {2: 320, 3: 128}
@@ -23,6 +23,23 @@ class Span:
     nodes: tuple[int, ...]
     windows: np.ndarray  # (nodes, pixels)
     fft_length: int
+    #: The kept part of the full convolution that its light falls on.
+    lit: range
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A cell is one span of each axis. The *weighted* image is blurred into the *plain* one."""
+
+    grid: Shape
+    weighted_shape: Shape
+    #: Per axis, the part of the full convolution that is the plain image.
+    kept: list[range]
+    spans: list[list[Span]]
+
+    @property
+    def plain_shape(self) -> Shape:
+        return tuple(map(len, self.kept))
 
 
 @dataclass(frozen=True)
@@ -35,24 +52,29 @@ class Batch:
     windows: tuple[np.ndarray, ...]  # per axis: (cells, one or two nodes, pixels)
 
 
-def batches(
-    places: Sequence[np.ndarray], grid: Shape, size: Shape, kept: Sequence[range], values: int
-) -> list[Batch]:
-    """The batches, of about `values` transformed values each, that cover `places`.
+def laid_out(places: Sequence[np.ndarray], grid: Shape, size: Shape, valid: bool) -> Layout:
+    """The cells that cover `places`, which is each pixel's fractional node number per axis.
 
-    `places` is each pixel's fractional node number per axis, `size` the kernels' shape, and
-    `kept` the part of the full convolution that is wanted.
+    `size` is the kernels' shape. Of their convolution, the `valid` part is kept, or all.
     """
-    comfortable = _COMFORTABLE_LENGTH[len(size)]
+    shape, comfortable = tuple(map(len, places)), _COMFORTABLE_LENGTH[len(size)]
+    kept = [
+        range(k - 1, n) if valid else range(n + k - 1) for n, k in zip(shape, size, strict=True)
+    ]
     real = [axis == len(size) - 1 for axis in range(len(size))]
     spans = [_spans(*axis, comfortable) for axis in zip(places, size, kept, real, strict=True)]
+    return Layout(grid, shape, kept, spans)
+
+
+def batches(layout: Layout, values: int) -> list[Batch]:
+    """The cells in batches of about `values` transformed values each."""
     alike = defaultdict(list)
-    for cell in itertools.product(*spans):
+    for cell in itertools.product(*layout.spans):
         alike[tuple((span.fft_length, len(span.nodes)) for span in cell)].append(cell)
     found = []
     for form, cells in alike.items():
         count = max(1, values // math.prod(length * corners for length, corners in form))
-        found += [_batch(cells[k : k + count], grid) for k in range(0, len(cells), count)]
+        found += [_batch(cells[k : k + count], layout.grid) for k in range(0, len(cells), count)]
     # Largest first, so that the threads finish together.
     return sorted(found, key=lambda batch: -batch.nodes.size * math.prod(batch.fft_shape))
 
@@ -70,9 +92,10 @@ def _spans(places: np.ndarray, size: int, kept: range, real: bool, comfortable: 
             windows = 1 - np.abs(part - np.array(nodes)[:, None])
             # The transform may wrap around, as long as that falls outside what is kept.
             end = stop + size - 1
-            needed = max(end - max(start, kept.start), min(end, kept.stop) - start)
+            lit = range(max(start, kept.start), min(end, kept.stop))
+            needed = max(end - lit.start, lit.stop - start)
             length = fast_length(max(needed, len(part), size), real)
-            spans.append(Span(start, nodes, windows, length))
+            spans.append(Span(start, nodes, windows, length, lit))
     return spans
 
 

@@ -3,8 +3,8 @@
 Images have three axes here. Complex arrays come as real ones, with the parts interleaved.
 """
 
-from ..backend.arrays import Array
-from ..backend.kernel import kernel
+from ...backend.arrays import Array
+from ...backend.kernel import kernel
 
 
 @kernel("""

@@ -1,0 +1,56 @@
+"""The core of a PSF grid, which picks the way to run its cells."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...backend.arrays import Array, Shape, namespace, once_per_kind
+from ..gain import greatest_power
+from ..operator import Core
+from .batches import BatchedCells
+from .layout import laid_out
+from .planes import PlaneCells
+
+# A larger cell gains nothing from being kept on one thread.
+_LONGEST_IN_CACHE = 512
+
+
+class CellCore(Core):
+    """Σ K_p U_p if `weigh_first`, else Σ U_p K_p, which is the adjoint of that with K_p mirrored.
+
+    `places` gives, per axis, the fractional node number of each pixel that is weighted.
+    """
+
+    def __init__(self, psfs: np.ndarray, places: Sequence[np.ndarray], weigh_first: bool) -> None:
+        ndim = len(places)
+        lows = [math.floor(row.min()) for row in places]
+        used = tuple(
+            slice(k, math.ceil(row.max()) + 1) for k, row in zip(lows, places, strict=True)
+        )
+        places = [row - low for row, low in zip(places, lows, strict=True)]
+        grid, size = psfs[used].shape[:ndim], psfs.shape[ndim:]
+        self._psfs, self._weigh_first = psfs[used].reshape(-1, *size), weigh_first
+        self._layout = laid_out(places, grid, size, valid=weigh_first)
+        self.circulant = len(self._psfs) == 1
+
+    def forward(self, padded: Array) -> Array:
+        cells = self._cells(padded)
+        return cells.spread(padded) if self._weigh_first else cells.collect(padded)
+
+    def adjoint(self, block: Array) -> Array:
+        cells = self._cells(block)
+        return cells.collect(block) if self._weigh_first else cells.spread(block)
+
+    def gain(self, grid: Shape) -> np.ndarray:
+        return greatest_power(self._psfs, grid)
+
+    @once_per_kind
+    def _cells(self, x: Array) -> BatchedCells | PlaneCells:
+        axes = tuple(range(1, self._psfs.ndim))
+        kernels = self._psfs if self._weigh_first else np.flip(self._psfs, axes)
+        longest = max(span.fft_length for spans in self._layout.spans for span in spans)
+        on_cpu = namespace(x) is np and x.dtype == np.float32
+        if on_cpu and x.ndim == 2 and longest <= _LONGEST_IN_CACHE:
+            return PlaneCells(kernels, self._layout)
+        return BatchedCells(kernels, self._layout, x)
