@@ -10,8 +10,8 @@ from scipy import ndimage
 import napari_svdeblur as sv
 
 from .almeida_rivals import edge_taper, reeves_sorel
-from .climb import climb
 from .common import classic, output_path, print_table
+from .search import climb
 
 # The paper gives the kernels' size only.
 BLURS = {

@@ -15,9 +15,9 @@ from napari_svdeblur.solvers.base import Problem
 from napari_svdeblur.terms import FIDELITIES, REGULARIZERS
 
 from . import oconnor_rivals
-from .climb import climb
 from .common import output_path, print_table, psnr
 from .oconnor_problems import camera_shake, moving_object, quadrants
+from .search import climb
 
 # Each section's experiment, the iterations that are compared, and those that find the optimum.
 SECTIONS = {

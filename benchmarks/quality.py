@@ -15,6 +15,7 @@ from napari_svdeblur.terms import FIDELITIES, REGULARIZERS
 
 from .common import classic, print_table, psnr
 from .problems import aligned_psnr, levin
+from .search import climb
 
 
 def real_captures():
@@ -42,14 +43,11 @@ def with_noise(blurred, noise, level, rng):
 def weight_loss(observed, psf, truth, **options):
     """dB below the best of the weights auto·2^(k/2), found by walking uphill."""
     auto = sv.restore(observed, psf, **options)
-    first = best = psnr(auto.image, truth)
-    for factor in (2**0.5, 2**-0.5):
-        weight = auto.weight * factor
-        while (
-            score := psnr(sv.restore(observed, psf, weight=weight, **options).image, truth)
-        ) > best:
-            best, weight = score, weight * factor
-    return best - first
+
+    def score(weight):
+        return psnr(sv.restore(observed, psf, weight=weight, **options).image, truth)
+
+    return climb(score, [auto.weight], [1])[1] - psnr(auto.image, truth)
 
 
 def weights():

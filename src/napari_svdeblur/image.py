@@ -67,6 +67,11 @@ class Image:
         return np.array(self.data, dtype=dtype, copy=copy or None)
 
 
+def voxel_size_of(image: Image, axes: str) -> list[float] | None:
+    """The pixel size in µm along each of these axes, if all are known."""
+    return [image.scale[axis] for axis in axes] if set(axes) <= set(image.scale) else None
+
+
 def _checked_scale(scale: Mapping[str, float], axes: str) -> dict[str, float]:
     try:
         sizes = {axis.upper(): float(size) for axis, size in scale.items()}

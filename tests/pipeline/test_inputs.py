@@ -270,6 +270,7 @@ def test_a_result_can_be_pickled():
         (None, {"solver": "magic"}, ", ".join(SOLVERS)),
         (None, {"weight": -1}, "weight=-1"),
         (None, {"weight": np.nan}, "weight=nan"),
+        (None, {"blur": [BLUR] * 9}, "9 entries.*planes of a 3D PSF"),
         (None, {"weight": [1, 2]}, "2 entries"),
         (None, {"bounds": (1, 0)}, "low below high"),
         (None, {"max_iter": 0}, "max_iter=0"),

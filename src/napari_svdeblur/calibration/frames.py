@@ -9,7 +9,7 @@ from scipy import ndimage
 from scipy.interpolate import make_interp_spline
 
 from ..errors import InputError
-from ..image import Image
+from ..image import Image, voxel_size_of
 from ..psf.checks import PerAxis, by, per_axis, positive
 from ..psf.cleaning import count_step, inliers
 
@@ -147,7 +147,7 @@ def _split(image: Image, channel: int | None) -> Iterator[np.ndarray]:
 
 
 def _common_voxel_size(images: list[Image], axes: str) -> tuple[float, ...] | None:
-    known = [[i.scale[axis] for axis in axes] for i in images if set(axes) <= set(i.scale)]
+    known = [size for image in images if (size := voxel_size_of(image, axes))]
     for other in known:
         if not np.allclose(other, known[0], rtol=0.01, atol=0):
             raise InputError(

@@ -135,7 +135,7 @@ def _restore(
 ) -> "RetinaResult":
     """With `summarise`, the weights become a note, which a batch prints and keeps."""
     from ..pipeline.retina.restoration import run
-    from ..pipeline.retina.result import describe
+    from ..pipeline.retina.result import note_weights
     from ..retina.candidates import retina_psfs
 
     if optics:
@@ -145,5 +145,5 @@ def _restore(
         psfs = retina_psfs(**optics)
     result = run(image, psfs, **options)
     if summarise:
-        result._tally.early_notes.insert(0, describe(result))
+        note_weights(result)
     return result

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..blur import MODELS, Blur, Convolution
 from ..errors import InputError
+from ..image import voxel_size_of
 from ..psf import screen
 from ..psf.checks import MAX_VOXELS, by
 from .failures import PathLike, as_path, damaged, reading, too_new
@@ -109,7 +110,7 @@ def _convolutions(path: Path, notes: list[str]) -> list[Blur]:
     pixels = pixels[..., :3] if image.axes.endswith("S") else pixels
     pixels = np.moveaxis(pixels, [image.axes.index(axis) for axis in axes], range(-len(axes), 0))
     kernels = pixels.reshape(-1, *pixels.shape[-len(axes) :])
-    voxel_size = [image.scale[axis] for axis in axes] if set(axes) <= set(image.scale) else None
+    voxel_size = voxel_size_of(image, axes)
     if image.scale.keys() & set(axes) and not voxel_size:
         notes.append(f"{path.name} gives part of its voxel size only; the image's is assumed.")
     kernels = kernels[:1] if (kernels == kernels[0]).all() else kernels

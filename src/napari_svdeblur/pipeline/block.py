@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..backend.arrays import Shape, working_dtype
+from ..backend.holes import nearest_filled
 
 
 @dataclass(frozen=True)
@@ -33,12 +34,7 @@ class Block:
     @cached_property
     def filled(self) -> np.ndarray:
         """The values, with each invalid one replaced by the nearest valid one."""
-        if self.valid.all():
-            return self.values
-        nearest = ndimage.distance_transform_edt(
-            ~self.valid, return_distances=False, return_indices=True
-        )
-        return self.values[tuple(nearest)]
+        return nearest_filled(self.values, self.valid)
 
     @cached_property
     def despeckled(self) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 from ..backend.arrays import namespace, to_host
 from ..blur import Blur, Convolution
 from ..errors import InputError
-from ..image import Image
+from ..image import Image, voxel_size_of
 from ..psf import screen
 
 
@@ -67,8 +67,7 @@ def _model(blur: Any) -> tuple[Blur, list[str]]:
         space = "ZYX"[-len(names) :]
         psf = np.squeeze(psf, tuple(k for k, a in enumerate(blur.axes) if a not in names))
         psf = psf.transpose([names.index(axis) for axis in space])
-        if all(axis in blur.scale for axis in space):
-            voxel_size = [blur.scale[axis] for axis in space]
+        voxel_size = voxel_size_of(blur, space)
     elif psf.ndim == 3 and psf.shape[0] == 1:
         psf = psf[0]
     kernel, notes = screen(psf)

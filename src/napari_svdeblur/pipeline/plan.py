@@ -14,6 +14,10 @@ from .layout import Layout, layout_of
 from .method import Method, choose_method
 from .settings import PER_CHANNEL, Settings
 
+_PLANES_AS_CHANNELS = (
+    " If these are the planes of a 3D PSF, save it with them along Z (in Fiji: Image > Properties)."
+)
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -49,6 +53,8 @@ def make_plan(image: Any, blur: Any, mask: Any, settings: Settings) -> Plan:
             raise InputError(
                 f"{name} has {len(row)} entries, but the image (axes {layout.axes}) has "
                 f"{layout.channels} channel(s). Give one, or one for each channel."
+                + _PLANES_AS_CHANNELS
+                * (name == "blur" and models[0].ndim == 2 and len(row) > 4)
             )
     voxel_size = [scale.get(axis) for axis in layout.space]
     fitted = {

@@ -7,7 +7,7 @@ from ..errors import InputError, warn
 from .execution import execute
 from .inputs import is_lazy
 from .plan import make_plan
-from .result import Callback, Result
+from .result import Callback, Result, check_callback
 from .settings import Settings
 
 PerChannel = float | Sequence[float] | str
@@ -108,8 +108,7 @@ def restore(
     """
     options = {name: value for name, value in locals().items() if name in Settings.model_fields}
     settings = Settings.parse({**options, "solver_options": solver_options or {}})
-    if callback is not None and not callable(callback):
-        raise InputError(f"callback={callback!r} cannot be called. Give a function, or None.")
+    check_callback(callback)
     result = execute(make_plan(image, blur, mask, settings), callback)
     warn(result._tally.early_notes if is_lazy(result.image) else result.notes)
     return result

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
 from ..image import Image
 from .tally import Tally
 
@@ -40,6 +41,11 @@ class Progress:
 
 
 Callback = Callable[[Progress], object]
+
+
+def check_callback(callback: object) -> None:
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback={callback!r} cannot be called. Give a function, or None.")
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,8 @@ import numpy as np
 from ..blur.dissection import single_psf
 from ..errors import InputError
 from .block import Block
-from .noise import noise_deviation, pedestal, photon_offset
+from .noise import noise_deviation
+from .offset import pedestal, photon_offset
 from .plan import Plan
 from .sampling import read_sample
 from .settings import as_interval

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
+from ..backend.holes import nearest_filled
 from .measure import peak_index
 
 SCALES = (1.0, 2.0, 4.0)  # of the smoothing that finds faint wings, in pixels
@@ -94,10 +95,8 @@ def without_neighbors(psf: np.ndarray, noise: float) -> tuple[np.ndarray, int]:
         return psf, 0
     places = np.array(ndimage.maximum_position(view, labels, spots))
     chosen = spots[np.argmin(np.linalg.norm(places - np.array(view.shape) // 2, axis=1))]
-    nearest = ndimage.distance_transform_edt(
-        ~np.isin(labels, spots), return_distances=False, return_indices=True
-    )
-    return psf * (labels[tuple(nearest)] == chosen), len(spots) - 1
+    owners = nearest_filled(labels, np.isin(labels, spots))
+    return psf * (owners == chosen), len(spots) - 1
 
 
 def _distance_from(y: int, x: int, shape: tuple[int, ...]) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, warn
-from ..image import Image
+from ..image import Image, voxel_size_of
 from .checks import MAX_VOXELS, PerAxis, Shape, by, finite, kernel_shape, per_axis
 from .cleaning import denoised, flat_background, without_neighbors
 from .geometry import recentered, resampled, resized, support
@@ -119,8 +119,8 @@ def _checked(psf: Any) -> np.ndarray:
 def _zoom(psf: Any, ndim: int, own: PerAxis | None, target: PerAxis | None) -> list[float] | None:
     if target is None:
         return None
-    if own is None and isinstance(psf, Image) and set("ZYX"[-ndim:]) <= set(psf.scale):
-        own = [psf.scale[axis] for axis in "ZYX"[-ndim:]]
+    if own is None and isinstance(psf, Image):
+        own = voxel_size_of(psf, "ZYX"[-ndim:])
     if own is None:
         raise InputError("Resampling needs the PSF's own pixel size. Give voxel_size as well.")
     zoom = np.divide(per_axis("voxel_size", own, ndim), per_axis("target_voxel_size", target, ndim))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from scipy import special
 
 from ..errors import InputError, unknown_name
 from .checks import finite
@@ -47,13 +48,7 @@ def zernike(term: int | str, rho: np.ndarray, theta: np.ndarray) -> np.ndarray:
     """A Zernike polynomial with unit RMS over the unit disk. `theta` runs from +X towards +Y."""
     n, signed = orders(noll_index(term))
     m = abs(signed)
-    radial = sum(
-        (-1) ** k
-        * math.comb(n - k, k)
-        * math.comb(n - 2 * k, (n - m) // 2 - k)
-        * rho ** (n - 2 * k)
-        for k in range((n - m) // 2 + 1)
-    )
+    radial = rho**m * special.eval_jacobi((n - m) // 2, 0, m, 2 * rho**2 - 1)
     angular = np.sin(m * theta) if signed < 0 else np.cos(m * theta)
     return math.sqrt((n + 1) * (2 if m else 1)) * radial * angular
 

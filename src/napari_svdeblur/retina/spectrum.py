@@ -6,6 +6,9 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy import fft, ndimage, signal, special
 
+from ..backend.fft import transfer
+from ..backend.holes import nearest_filled
+
 TAPER = 0.25  # share of each side under the window's slopes
 MASK_TAPER = 16  # pixels over which the window rises from a masked area
 RING_GROWTH = 0.025  # a ring is one sample wide, or this share of its radius
@@ -59,7 +62,7 @@ def measurable(valid: np.ndarray) -> bool:
 def measure(frame: np.ndarray, valid: np.ndarray, psfs: np.ndarray) -> Spectrum:
     """The spectrum of the valid part of a frame, for candidates of shape (count, rows, columns)."""
     part = _middle(valid)
-    frame, window = _filled(frame[part], valid[part]), _window(valid[part])
+    frame, window = nearest_filled(frame[part], valid[part]).astype(float), _window(valid[part])
     rings = _Rings(window)
     transform = rings.transform(frame)
     power = rings.power(transform, transform)
@@ -131,12 +134,8 @@ class _Rings:
 
     def of_lags(self, correlation: np.ndarray) -> np.ndarray:
         """The ring averages of the spectrum of a centred correlation of any size."""
-        folded = np.zeros(self._shape)
-        places = [
-            (np.arange(n) - n // 2) % m for n, m in zip(correlation.shape, self._shape, strict=True)
-        ]
-        np.add.at(folded, np.ix_(*places), correlation)
-        return self._mean(fft.rfft2(folded).real * self._response) / self._gradient
+        spectrum = transfer(correlation, self._shape).real
+        return self._mean(spectrum * self._response) / self._gradient
 
 
 def _middle(valid: np.ndarray) -> tuple[slice, ...]:
@@ -147,16 +146,6 @@ def _middle(valid: np.ndarray) -> tuple[slice, ...]:
     middle = np.array([row, columns[len(columns) // 2]])
     starts = np.minimum(middle - LARGEST_SIDE // 2, np.subtract(valid.shape, LARGEST_SIDE)).clip(0)
     return tuple(slice(start, start + LARGEST_SIDE) for start in starts)
-
-
-def _filled(frame: np.ndarray, valid: np.ndarray) -> np.ndarray:
-    """The frame in double precision, each invalid pixel holding its nearest valid one."""
-    if not valid.all():
-        nearest = ndimage.distance_transform_edt(
-            ~valid, return_distances=False, return_indices=True
-        )
-        frame = frame[tuple(nearest)]
-    return frame.astype(np.float64)
 
 
 def _window(valid: np.ndarray) -> np.ndarray:

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..backend.arrays import Array, namespace
-from ..backend.fused import add_scaled, dot, pointwise
+from ..backend.fused import add_scaled, dot
+from . import box
 from .arnoldi import Subspace, arnoldi
 from .base import UNBOUNDED, Iterate, Option, Problem, Request, Solver
 
@@ -53,7 +54,8 @@ def iterate(problem: Problem, start: Array) -> Iterator[Iterate]:
         prior.ascend(p_prior, u, mu, 1.0, problem.smoothing, 1.0)
         pull = prior.adjoint(p_prior)
         if boxed:
-            add_scaled(pull, 1.0, _beyond(p_box, u, mu, *problem.bounds, out=p_box), out=pull)
+            box.ascend(p_box, u, mu, *problem.bounds, 1.0, out=p_box)
+            add_scaled(pull, 1.0, p_box, out=pull)
         slope = space.coordinates(pull, n)
         step = ball.nearest(alpha - np.linalg.solve(metric, 2 * slope - previous)) - alpha
         alpha, previous = alpha + step, slope
@@ -99,12 +101,6 @@ class _Ball:
         found = 50 if excess(50) >= 0 else brentq(excess, -50, 50)
         z -= math.exp(found) * self._gains * misfit * left(found)
         return np.linalg.solve(self._frame, z)
-
-
-@pointwise
-def _beyond(p: Array, u: Array, mu: float, low: float, high: float) -> Array:
-    v = u + p / mu
-    return mu * (v - np.minimum(np.maximum(v, low), high))
 
 
 def _refusal(request: Request) -> str | None:

@@ -4,11 +4,10 @@ import math
 from collections.abc import Iterator
 from itertools import count
 
-import numpy as np
-
 from ..backend.arrays import Array, namespace
 from ..backend.fused import add_scaled, norm, pointwise
 from ..backend.kernel import kernel
+from . import box
 from .base import UNBOUNDED, Iterate, Problem, Solver
 from .metric import primal_step
 
@@ -45,7 +44,7 @@ def iterate(problem: Problem, start: Array) -> Iterator[Iterate]:
         _relaxed(p, v, data.prox(v, 1 / beta), beta, _RELAX, out=p)
         prior.ascend(q, x_bar, alpha, problem.weight, problem.smoothing, _RELAX)
         if problem.bounds != UNBOUNDED:
-            _box_dual(r, x_bar, gamma, *problem.bounds, _RELAX, out=r)
+            box.ascend(r, x_bar, gamma, *problem.bounds, _RELAX, out=r)
 
         g = prior.adjoint(q)
         d, ad = step(p, add_scaled(g, 1.0, r, out=g))
@@ -90,10 +89,7 @@ def _dual_steps(problem: Problem) -> tuple[float, float, float]:
         beta = min(max(beta, 0.16 * data.curvature), max(0.002 * data.curvature, 1000 * weight))
     if problem.bounds == UNBOUNDED:
         return 5 * weight, beta, 1e-3 * weight
-    low, high = problem.bounds
-    near = 2 * data.noise + 0.02
-    pressing = float(((data.observed < low + near) | (data.observed > high - near)).mean())
-    return 5 * weight, beta, (1 + 20 * pressing) * weight
+    return 5 * weight, beta, box.stiffness(problem) * weight
 
 
 @kernel("""
@@ -123,12 +119,6 @@ def _advance(
 def _relaxed(p: Array, v: Array, prox: Array, step: float, relax: float) -> Array:
     """The dual update, by Moreau's identity, from the primal prox at v = p/step + Ax̄."""
     return p + relax * (step * (v - prox) - p)
-
-
-@pointwise
-def _box_dual(r: Array, x: Array, step: float, low: float, high: float, relax: float) -> Array:
-    v = r / step + x
-    return r + relax * (step * (v - np.minimum(np.maximum(v, low), high)) - r)
 
 
 PRIMAL_DUAL = Solver(

@@ -10,6 +10,7 @@ from ..backend.arrays import Array, box, namespace
 from ..backend.fused import clip, norm
 from ..terms import Fidelity
 from .base import UNBOUNDED, Problem
+from .box import stiffness
 
 
 class Torus:
@@ -88,11 +89,9 @@ class Penalties:
 
     @classmethod
     def of(cls, problem: Problem, torus: Torus) -> "Penalties":
-        data, (low, high) = problem.fidelity, problem.bounds
+        data = problem.fidelity
         weight = max(problem.weight, 1e-7 * data.curvature)
         # The fidelity's curvature would suit observed pixels, but unobserved ones need far less.
         fit = min(data.curvature, 5 * math.sqrt(weight * data.curvature))
-        near = 2 * data.noise + 0.02
-        pressing = float(((data.observed < low + near) | (data.observed > high - near)).mean())
-        binding = 1 + 20 * pressing + 3 * torus.tied if torus.constrained else 1e-3
+        binding = stiffness(problem) + 3 * torus.tied if torus.constrained else 1e-3
         return cls(10 * weight, fit, binding * weight)

@@ -5,11 +5,11 @@ import math
 
 import numpy as np
 
-from ..backend import fft
 from ..backend.arrays import Array, Shape, as_volume, like, namespace, once_per_kind
 from ..backend.kernel import kernel
 from .lines import add_rolled, spread_rolled
 from .regularizer import Regularizer
+from .tv import laplacian_gain
 
 
 class Hessian(Regularizer):
@@ -53,8 +53,7 @@ class Hessian(Regularizer):
         return out
 
     def gain(self, grid: Shape) -> np.ndarray:
-        squares = ((4 * np.sin(np.pi * f) ** 2).astype(np.float32) for f in fft.frequencies(grid))
-        return np.square(sum(squares) / 2)
+        return np.square(laplacian_gain(grid) / 2)
 
     @once_per_kind
     def _stencil(self, x: Array) -> tuple[Array, Array, Array]:

@@ -5,7 +5,7 @@ import numpy as np
 from ..backend.arrays import Array, Shape, as_volume, like, namespace
 from ..backend.fused import clip, pointwise
 from .nonlocal_kernels import nonlocal_adjoint, nonlocal_ascend, nonlocal_gradient, patch_distances
-from .regularizer import Regularizer
+from .regularizer import Regularizer, ascent_sizes
 
 # The iterations before which the graph is built. After the last the problem is convex.
 _REFRESHES = range(0, 50, 10)
@@ -62,7 +62,7 @@ class NonlocalTV(Regularizer):
     def ascend(
         self, dual: Array, x: Array, step: float, weight: float, smoothing: float, relax: float
     ) -> None:
-        sizes = map(float, (step, weight, max(weight + step * smoothing, 1e-30), relax))
+        sizes = ascent_sizes(step, weight, smoothing, relax)
         volume, field = x.reshape(self._volume), as_volume(dual, x.ndim)
         nonlocal_ascend(volume, field, *self._edges(x), *sizes, rows=self._lines)
 

@@ -10,6 +10,10 @@ from ..backend.fused import add_scaled
 from ..backend.kernel import kernel
 from .robust import huber
 
+# The least knee, which keeps 0/0 out when the radius is zero.
+_TINY = 1e-30
+_RUN = 2048
+
 
 class Regularizer(ABC):
     """R(x) = Σ_i huber(‖(Dx)_i‖) for images of one `shape`.
@@ -62,18 +66,19 @@ class Regularizer(ABC):
         add_scaled(dual, relax, add_scaled(moved, -1.0, dual, out=moved), out=dual)
 
 
+def ascent_sizes(step: float, weight: float, smoothing: float, relax: float) -> list[float]:
+    """Step, radius, knee and relaxation, for a kernel that does `ascend` in one pass."""
+    return [float(step), float(weight), max(float(weight + step * smoothing), _TINY), float(relax)]
+
+
 def project(groups: Array, radius: float, knee: float) -> Array:
     """Each group times radius / max(its length, knee): with both equal, the nearest in a ball."""
     xp = namespace(groups)
     out = xp.empty(groups.shape, groups.dtype)
     flat = xp.ascontiguousarray(groups).reshape(len(groups), -1)
-    # The floor keeps 0/0 out when the radius is zero.
-    sizes = float(radius), max(float(knee), 1e-30)
+    sizes = float(radius), max(float(knee), _TINY)
     _project(out.reshape(flat.shape), flat, *sizes, rows=-(-flat.shape[1] // _RUN))
     return out
-
-
-_RUN = 2048
 
 
 @kernel("""

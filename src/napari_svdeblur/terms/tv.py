@@ -6,7 +6,7 @@ from ..backend import fft
 from ..backend.arrays import Array, Shape, as_volume, namespace
 from ..backend.jit import jit
 from ..backend.kernel import kernel
-from .regularizer import Regularizer
+from .regularizer import Regularizer, ascent_sizes
 
 
 class TotalVariation(Regularizer):
@@ -30,15 +30,20 @@ class TotalVariation(Regularizer):
         return out
 
     def gain(self, grid: Shape) -> np.ndarray:
-        axes = [(4 * np.sin(np.pi * f) ** 2).astype(np.float32) for f in fft.frequencies(grid)]
-        return sum(axes[1:], axes[0])
+        return laplacian_gain(grid)
 
     def ascend(
         self, dual: Array, x: Array, step: float, weight: float, smoothing: float, relax: float
     ) -> None:
         volume = as_volume(x, x.ndim)
-        sizes = map(float, (step, weight, max(weight + step * smoothing, 1e-30), relax))
+        sizes = ascent_sizes(step, weight, smoothing, relax)
         _ascend(volume, as_volume(dual, x.ndim), *sizes, self.periodic, rows=_lines(volume))
+
+
+def laplacian_gain(grid: Shape) -> np.ndarray:
+    """The `rfftn` response of DᵀD, which is minus the Laplacian."""
+    axes = [(4 * np.sin(np.pi * f) ** 2).astype(np.float32) for f in fft.frequencies(grid)]
+    return sum(axes[1:], axes[0])
 
 
 def _lines(volume: Array) -> int:

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, unknown_name, warn
+from ...errors import unknown_name, warn
+from ...image import voxel_size_of
 from ...retina.candidates import default_psfs
 from ..inputs import is_lazy
 from ..layout import Layout
 from ..plan import make_plan
-from ..result import Callback
+from ..result import Callback, check_callback
 from ..settings import Settings
 from . import admm
 from .frame import Restored, mixed_blur
@@ -82,8 +83,7 @@ def run(
     """`restore_retina`, with the notes on the result only."""
     if not isinstance(method, str) or method not in METHODS:
         raise unknown_name("method", method, METHODS)
-    if callback is not None and not callable(callback):
-        raise InputError(f"callback={callback!r} cannot be called. Give a function, or None.")
+    check_callback(callback)
     settings = Settings.parse({**options, "solver_options": options.get("solver_options") or {}})
     shared = settings
     if method != "marginal":
@@ -109,7 +109,7 @@ def _result(stack: Stack, done: Sequence[Restored]) -> RetinaResult:
     layout, source = stack.plan.layout, stack.plan.source
     chosen = (len(done) == 1 and done[0].settings) or stack.settings.model_dump(mode="json")
     regions = stack.regions and list(stack.regions)
-    pixel_size = [source.scale[axis] for axis in "YX"] if set("YX") <= set(source.scale) else None
+    pixel_size = voxel_size_of(source, "YX")
 
     def by_frame(values: list[np.ndarray]) -> np.ndarray:
         return np.reshape(values, (*map(layout.length, layout.others), *values[0].shape))

@@ -83,3 +83,8 @@ def describe(result: RetinaResult) -> str:
         ends = result.psf_intervals.reshape(-1, 2)
         parts = [f"{w} (90%: {a:.2f} to {b:.2f})" for w, (a, b) in zip(parts, ends, strict=True)]
     return f"Weights of the candidates: {', '.join(parts)}."
+
+
+def note_weights(result: RetinaResult) -> None:
+    """Make the weights the result's first note."""
+    result._tally.early_notes.insert(0, describe(result))
