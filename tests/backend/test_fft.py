@@ -86,7 +86,7 @@ def test_a_nan_stays_in_its_own_image(rng):
 
 def test_threads_change_no_bit(rng, monkeypatch):
     monkeypatch.setenv("SVDEBLUR_THREADS", "3")
-    x, grid = rng.random((19, 150, 170), np.float32), (20, 162, 180)
+    x, grid = rng.random((49, 150, 170), np.float32), (50, 162, 180)
     with threads.limit(1):
         spectrum = fft.rfftn(x, grid)
         back = fft.irfftn(spectrum.copy(), grid, x.shape)

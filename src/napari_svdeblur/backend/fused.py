@@ -80,7 +80,7 @@ class pointwise:
         def part(start: int, stop: int) -> None:
             self._loop(target[start:stop], tuple(a[start:stop] if a.ndim else a for a in flat))
 
-        threads.split(part, result.size, result.size // 4)
+        threads.split(part, result.size, result.size)
         return result
 
 

@@ -21,10 +21,10 @@ class Kernel:
     of a CUDA kernel that does one element of the first array; see `cuda.source`.
     """
 
-    def __init__(self, function: Callable[..., None], twin: str) -> None:
+    def __init__(self, function: Callable[..., None], twin: str, cost: int) -> None:
         self.name = function.__name__.strip("_")
         self.parameters = tuple(inspect.signature(function).parameters)[2:]
-        self.twin = twin
+        self.twin, self._cost = twin, cost
         self._loop = jit(function)
         KERNELS.append(self)
 
@@ -33,11 +33,12 @@ class Kernel:
         first = args[0]
         args = tuple(first.dtype.type(a) if isinstance(a, float) else a for a in args)
         if namespace(first) is np:
-            threads.split(lambda start, stop: self._loop(start, stop, *args), rows, first.size)
+            work = self._cost * first.size
+            threads.split(lambda start, stop: self._loop(start, stop, *args), rows, work)
         else:
             cuda.launch(self.name, dict(zip(self.parameters, args, strict=True)), self.twin)
 
 
-def kernel(twin: str) -> Callable[[Callable[..., None]], Kernel]:
-    """Decorate a loop as a `Kernel`."""
-    return lambda function: Kernel(function, twin)
+def kernel(twin: str, cost: int = 4) -> Callable[[Callable[..., None]], Kernel]:
+    """Decorate a loop as a `Kernel`. `cost` is an element's work, as `threads.split` counts it."""
+    return lambda function: Kernel(function, twin, cost)

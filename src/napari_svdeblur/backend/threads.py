@@ -15,6 +15,9 @@ from typing import TypeVar
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
+# Waking a thread takes about as long as this much work.
+_WORTH_A_THREAD = 400_000
+
 _local = threading.local()
 _solving: set[int] = set()
 
@@ -83,8 +86,11 @@ def run(function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outc
 
 
 def split(function: Callable[[int, int], Outcome], length: int, work: int) -> list[Outcome]:
-    """`function(start, stop)` over parts of a range; in one part if `work` elements are few."""
-    parts = min(length, work // 100_000)
+    """`function(start, stop)` over parts of a range; in one part if there is little `work`.
+
+    A unit of work is about what adding two numbers in memory takes.
+    """
+    parts = min(length, work // _WORTH_A_THREAD)
     parts = min(parts, available()) if parts > 1 else 1
     if parts == 1:
         return [function(0, length)]

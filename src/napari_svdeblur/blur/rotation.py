@@ -141,7 +141,8 @@ class _WarpCore(Core):
         return out
 
 
-@kernel("""
+@kernel(
+    """
     T total = 0;
     for (I t = 0; t < maps_n0; ++t) {
         const double row = maps(t, 0, 0) * i0 + maps(t, 0, 1) * i1 + maps(t, 0, 2);
@@ -153,7 +154,9 @@ class _WarpCore(Core):
         total += upper + down * (lower - upper);
     }
     out(i0, i1) = total / maps_n0;
-""")
+""",
+    cost=100,
+)
 def _warp(start: int, stop: int, out: Array, x: Array, maps: Array) -> None:
     real, one = out.dtype.type, np.uint64(1)
     for i in range(start, stop):
@@ -173,7 +176,8 @@ def _warp(start: int, stop: int, out: Array, x: Array, maps: Array) -> None:
         target /= real(len(maps))
 
 
-@kernel("""
+@kernel(
+    """
     T total = 0;
     for (I t = 0; t < maps_n0; ++t) {
         // The determinant is one. Only pixels near the inverse image of this one reach it.
@@ -187,7 +191,9 @@ def _warp(start: int, stop: int, out: Array, x: Array, maps: Array) -> None:
                                        * fmax(1 - fabs(c * i + d * j - z), 0.0));
     }
     out(i0, i1) = total / maps_n0;
-""")
+""",
+    cost=100,
+)
 def _warp_adjoint(start: int, stop: int, out: Array, x: Array, maps: Array) -> None:
     """Scatters each pixel of `x` that can reach the rows from `start` to `stop`, into those."""
     real, one = out.dtype.type, np.uint64(1)

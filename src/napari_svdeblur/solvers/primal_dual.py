@@ -92,13 +92,16 @@ def _dual_steps(problem: Problem) -> tuple[float, float, float]:
     return 5 * weight, beta, box.stiffness(problem) * weight
 
 
-@kernel("""
+@kernel(
+    """
     const T here = x(i0, i1), step = d(i0, i1);
     x(i0, i1) = here + relax * step;
     x_bar(i0, i1) = here + step + step;
     d(i0, i1) = here + step - estimate(i0, i1);
     estimate(i0, i1) = here + step;
-""")
+""",
+    cost=1,
+)
 def _advance(
     start: int, stop: int, x: Array, x_bar: Array, estimate: Array, d: Array, relax: float
 ) -> None:

@@ -86,7 +86,8 @@ def nonlocal_gradient(
             _differences(out[k, z, y], x, roots[k, z, y], offsets[k], z, y)
 
 
-@kernel("""
+@kernel(
+    """
     T total = 0;
     for (I k = 0; k < offsets_n0; ++k) {
         const I z = (i0 + out_n0 - offsets(k, 0)) % out_n0;
@@ -96,7 +97,9 @@ def nonlocal_gradient(
         total -= roots(k, i0, i1, i2) * field(k, i0, i1, i2);
     }
     out(i0, i1, i2) = total;
-""")
+""",
+    cost=50,
+)
 def nonlocal_adjoint(
     start: int, stop: int, out: Array, field: Array, roots: Array, offsets: Array
 ) -> None:
@@ -129,7 +132,8 @@ def nonlocal_adjoint(
     const T factor = radius / fmax(sqrt(square), knee);
     for (I k = 0; k < dual_n0; ++k)
         dual(k, i0, i1, i2) += relax * (factor * MOVED(k) - dual(k, i0, i1, i2));
-"""
+""",
+    cost=50,
 )
 def nonlocal_ascend(
     start: int,

@@ -84,7 +84,8 @@ def _gradient(start: int, stop: int, out: Array, x: Array, periodic: bool) -> No
         target[-1] = here[0] - here[-1] if periodic else 0
 
 
-@kernel("""
+@kernel(
+    """
     const I at[3] = {i0, i1, i2}, length[3] = {out_n0, out_n1, out_n2};
     T total = 0;
     for (I k = 0; k < field_n0; ++k) {
@@ -94,7 +95,9 @@ def _gradient(start: int, stop: int, out: Array, x: Array, periodic: bool) -> No
         if (periodic || at[axis] + 1 < length[axis]) total -= field(k, i0, i1, i2);
     }
     out(i0, i1, i2) = total;
-""")
+""",
+    cost=1,
+)
 def _gradient_adjoint(start: int, stop: int, out: Array, field: Array, periodic: bool) -> None:
     depth, height, width = out.shape
     real = out.dtype.type
@@ -130,7 +133,8 @@ def _gradient_adjoint(start: int, stop: int, out: Array, field: Array, periodic:
     const T factor = radius / fmax(sqrt(square), knee);
     for (I k = 0; k < dual_n0; ++k)
         dual(k, i0, i1, i2) += relax * (factor * moved[k] - dual(k, i0, i1, i2));
-"""
+""",
+    cost=2,
 )
 def _ascend(
     start: int,

@@ -65,7 +65,7 @@ class BatchedCells:
             for cells, starts, windows in pieces:
                 paste(cells, target, starts, windows, first, last, rows=1)
 
-        threads.split(paste_band, shape[-2], out.size // 4 if xp is np else 0)
+        threads.split(paste_band, shape[-2], out.size if xp is np else 0)
         return out
 
     def _job(self, x: Array, batch: Batch, spectra: Array, nodes: np.ndarray) -> _Job:

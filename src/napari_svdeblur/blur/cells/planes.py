@@ -38,7 +38,7 @@ class PlaneCells:
         self._filter(x, self._weighted, cells, self._apart, sign=1)
         out = np.zeros(self._layout.plain_shape, np.float32)
         args = out, cells, *self._plain
-        threads.split(lambda start, stop: add_cells(start, stop, *args), len(out), out.size // 8)
+        threads.split(lambda start, stop: add_cells(start, stop, *args), len(out), out.size)
         return out
 
     def collect(self, x: np.ndarray) -> np.ndarray:
@@ -50,7 +50,7 @@ class PlaneCells:
         filters = self._tables, self._spectra, self._places, np.float32(sign)
         args = writable(x), reads, out, writes, *filters
         count = len(reads[0].starts) * len(reads[1].starts)
-        threads.split(lambda start, stop: filter_cells(start, stop, *args), count, 2 * x.size)
+        threads.split(lambda start, stop: filter_cells(start, stop, *args), count, 12 * x.size)
 
 
 def _stacked(arrays: Sequence[np.ndarray], fill: int = 0) -> np.ndarray:
