@@ -44,6 +44,6 @@ def test_restoring_imports_no_qt_napari_or_dask():
 import sys, numpy as np, napari_svdeblur as sv
 assert "numba" not in sys.modules
 sv.restore(np.eye(9), np.ones((2, 3)), weight=0.1, device="cpu")
-print(*{"napari", "qtpy", "magicgui", "cupy", "dask"} & set(sys.modules), end="")
+print(*{"napari", "qtpy", "magicgui", "cupy", "dask", "scipy.optimize"} & set(sys.modules), end="")
 """
     assert subprocess.check_output([sys.executable, "-c", script]) == b""

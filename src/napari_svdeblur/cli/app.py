@@ -1,5 +1,7 @@
 """The commands, and the one place where a failure becomes a line and an exit status."""
 
+import atexit
+import gc
 import sys
 import warnings
 from collections.abc import Sequence
@@ -44,6 +46,9 @@ def svdeblur() -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command line and return its exit status."""
+    if arguments is None:
+        # Collecting the libraries' objects would hold up the exit by most of a second.
+        atexit.register(gc.freeze)
     if not (sys.argv[1:] if arguments is None else arguments):
         arguments = ["--help"]
     command = typer.main.get_command(app)

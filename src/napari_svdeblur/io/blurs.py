@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import dask.local
 import numpy as np
 
 from ..blur import MODELS, Blur, Convolution
@@ -106,7 +107,7 @@ def _convolutions(path: Path, notes: list[str]) -> list[Blur]:
             f"Give one plane or volume a channel, of at most {MAX_VOXELS:,} pixels."
         )
     axes = "ZYX" if sizes.get("Z", 1) > 1 else "YX"
-    pixels = np.asarray(image.data.compute(scheduler="synchronous"))
+    pixels = np.asarray(image.data.compute(scheduler=dask.local.get_sync))
     pixels = pixels[..., :3] if image.axes.endswith("S") else pixels
     pixels = np.moveaxis(pixels, [image.axes.index(axis) for axis in axes], range(-len(axes), 0))
     kernels = pixels.reshape(-1, *pixels.shape[-len(axes) :])

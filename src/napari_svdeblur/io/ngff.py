@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import zarr
 
 from ..errors import InputError
 from ..image import Image
@@ -25,6 +24,8 @@ _COLOURS = ("00FF00", "FF00FF", "00FFFF", "FFFF00", "FF0000", "0000FF")
 
 
 def read(path: Path) -> list[Scene]:
+    import zarr  # Slow to import, and most runs need none.
+
     node = zarr.open(path, mode="r")
     if isinstance(node, zarr.Array):
         names = getattr(node.metadata, "dimension_names", None)
@@ -82,12 +83,16 @@ def _pixels(path: Path, array: Any) -> Any:
 
 
 def _region(path: Path, name: str, region: Region) -> Any:
+    import zarr
+
     return zarr.open_array(path, path=name, mode="r")[region]
 
 
 @contextmanager
 def target(path: Path, image: Image, dtype: np.dtype, made: Mapping[str, Any]) -> Iterator[Any]:
     """Takes blocks in any order, adding to what `path` holds. Metadata marks it as finished."""
+    import zarr
+
     # Chunks divide the blocks, so that no chunk is written twice.
     blocks = getattr(image.data, "chunksize", image.shape)
     in_plane = zip(blocks[-2:], image.shape[-2:], strict=True)

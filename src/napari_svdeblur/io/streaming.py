@@ -56,7 +56,8 @@ def _on_threads(graph: dict[Any, Any], takers: Mapping[Any, Callable[..., None]]
                 taker(np.asarray(block))
 
     tasks = {("take", *key): (partial(hand_over, taker), key) for key, taker in takers.items()}
-    serial = dask.base.get_scheduler() is dask.local.get_sync
+    # With none set, dask would import `distributed` to look for a client.
+    serial = dask.config.get("scheduler", None) and dask.base.get_scheduler() is dask.local.get_sync
     workers = 1 if serial else dask.config.get("num_workers", None) or threads.cores()
     try:
         dask.threaded.get(graph | tasks, list(tasks), num_workers=workers)

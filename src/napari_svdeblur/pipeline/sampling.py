@@ -13,6 +13,7 @@ from .block import Block
 from .inputs import is_lazy
 from .layout import Frame
 from .plan import Plan
+from .tiles import cluster
 
 # By number of axes: a patch's least side, and the pixels up to which a frame is one patch.
 _SIDE = {2: 192, 3: 48}
@@ -86,9 +87,11 @@ def _read(plan: Plan, indices: Sequence[tuple[int | slice, ...]]) -> tuple[list,
     arrays = [plan.source.data] if plan.mask is None else [plan.source.data, plan.mask]
     parts = [array[index] for array in arrays for index in indices]
     if is_lazy(plan.source.data):
-        import dask
+        import dask.threaded
 
-        parts = list(dask.compute(*parts))
+        # Left to choose, dask would import `distributed` only to find no client.
+        chosen = cluster() or dask.config.get("scheduler", None)
+        parts = list(dask.compute(*parts, scheduler=None if chosen else dask.threaded.get))
     parts = [plan.layout.upright(np.asarray(part)) for part in parts]
     return parts[: len(indices)], parts[len(indices) :] or [None] * len(indices)
 

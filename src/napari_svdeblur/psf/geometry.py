@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+import scipy  # loads `interpolate` on first use
 from scipy import ndimage
-from scipy.interpolate import CubicSpline
 
 from .checks import kernel_shape
 
@@ -76,6 +76,6 @@ def resampled(kernels: np.ndarray, zoom: Sequence[float]) -> np.ndarray:
 def _rebinning(old: int, new: int, zoom: float) -> np.ndarray:
     """Differences of the interpolated running sum, as a matrix from old to new pixels."""
     edges = np.arange(old + 1) - old // 2 - 0.5
-    running = CubicSpline(edges, np.tri(old + 1, old, -1), bc_type="natural")
+    running = scipy.interpolate.CubicSpline(edges, np.tri(old + 1, old, -1), bc_type="natural")
     new_edges = (np.arange(new + 1) - new // 2 - 0.5) / zoom
     return np.diff(running(np.clip(new_edges, edges[0], edges[-1])), axis=0)

@@ -4,8 +4,8 @@ import math
 from functools import lru_cache
 
 import numpy as np
+import scipy  # loads `interpolate` on first use
 from scipy import ndimage
-from scipy.interpolate import CubicSpline
 
 from .geometry import window
 from .kernels import offsets
@@ -52,7 +52,7 @@ def fwhm(spot: np.ndarray, through: tuple[int, ...] | None = None) -> np.ndarray
 @lru_cache(maxsize=32)
 def _interpolation(length: int) -> np.ndarray:
     fine = np.arange((length - 1) * FINENESS + 1) / FINENESS
-    return CubicSpline(np.arange(length), np.eye(length))(fine)
+    return scipy.interpolate.CubicSpline(np.arange(length), np.eye(length))(fine)
 
 
 def _width(line: np.ndarray, start: int) -> float:

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy  # loads `interpolate` on first use
 from scipy import fft, special
-from scipy.interpolate import CubicSpline
 
 from ..errors import InputError
 from .checks import Shape, by, kernel_shape, positive
@@ -181,7 +181,9 @@ class Microscope:
             radii = np.linspace(
                 0, radius.max() + unit, min(int(24 * radius.max() / unit), 8000) + 25
             )
-            return CubicSpline(radii, self._radial(wavelength, depth, focus, radii), axis=1)(radius)
+            return scipy.interpolate.CubicSpline(
+                radii, self._radial(wavelength, depth, focus, radii), axis=1
+            )(radius)
         cycles = self._cycles(wavelength, depth, focus, radius.max())
         pupil = Pupil(int(np.clip(6 * cycles, 128, 768)))
         waves = pupil.wavefront(aberrations) * self.wavelength / wavelength

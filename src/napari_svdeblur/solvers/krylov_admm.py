@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy  # loads `optimize` on first use
 
 from ..backend.arrays import Array, namespace
 from ..backend.fused import add_scaled, dot
@@ -98,7 +98,7 @@ class _Ball:
 
         if excess(-50) <= 0:
             return alpha
-        found = 50 if excess(50) >= 0 else brentq(excess, -50, 50)
+        found = 50 if excess(50) >= 0 else scipy.optimize.brentq(excess, -50, 50)
         z -= math.exp(found) * self._gains * misfit * left(found)
         return np.linalg.solve(self._frame, z)
 
