@@ -67,3 +67,11 @@ def test_a_stack_with_regions_follows_the_slider_and_cancels(viewer, dock, finis
     widget.save_blur(tmp_path / "blur.npz")
     finish(widget)
     np.testing.assert_allclose(sv.load_blur(tmp_path / "blur.npz").psfs[1, 1], psfs.data.mean(0))
+
+
+def test_the_default_candidates_are_explained(viewer, dock, finish):
+    widget = dock(RetinaWidget)
+    viewer.add_image(np.asarray(sv.samples.cones().image)[:96, :120])
+    widget.advanced.settings.fill(QUICK)
+    widget.restore()
+    assert "Candidate 1 is in focus" in finish(widget)

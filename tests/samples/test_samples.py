@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -19,3 +23,10 @@ def test_a_sample_is_its_truth_under_its_blur(make):
 def test_the_lens_is_worse_in_the_corners():
     blur = sv.samples.field().blur
     assert blur.psf_at((0, 0)).max() < blur.psf_at((256, 256)).max() / 3
+
+
+def test_samples_compile_nothing(tmp_path):
+    script = "from napari_svdeblur import samples as s; s.field(), s.stack(), s.beads(), s.cones()"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    subprocess.run([sys.executable, "-c", script], env=environment, check=True)
+    assert not list(tmp_path.rglob("*.nbi"))

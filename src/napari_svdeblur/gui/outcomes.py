@@ -31,7 +31,7 @@ class OutcomeTable(Container):
         assert header
         header.setStretchLastSection(False)
         header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
-        header.resizeSection(1, 110)
+        header.resizeSection(1, tree.fontMetrics().horizontalAdvance("done already, see note") + 16)
         tree.clicked.connect(self._clicked)
         tree.doubleClicked.connect(self._double_clicked)
         self._items: list[QTreeWidgetItem] = []

@@ -23,13 +23,14 @@ from .opening import with_opener
 from .panel import Panel
 from .preview import PreviewLayer, add_in_place
 from .restoring import Watcher
-from .retina_candidates import CandidateChooser
+from .retina_candidates import DEFAULT, CandidateChooser
 from .retina_plot import SpectrumPlot
 from .runner import Task
 from .saving import ask_result_path, save, save_image
 from .store import models
 
 HELP = "Sharpens cone mosaics whose PSF is unknown. A research tool, not a medical device."
+_DEFAULT_KEY = " Candidate 1 is in focus, and candidate 2 is out of focus."
 
 
 class RetinaWidget(Panel):
@@ -96,6 +97,7 @@ class RetinaWidget(Panel):
             layer, options = self.image.required(), self.advanced.settings.values()
             image, notes = to_image(layer, options.get("axes"))
             candidates = self.candidates.choice(image)
+            key = _DEFAULT_KEY if self.candidates.source.value == DEFAULT else ""
             files = source_files(layer, self.candidates.layer, self.advanced.mask.value)
             options |= {
                 "method": self.method.value,
@@ -113,7 +115,7 @@ class RetinaWidget(Panel):
 
             self.runner.start(
                 work,
-                partial(self._add_result, layer, files),
+                partial(self._add_result, layer, files, key),
                 layers=[layer],
                 update=partial(self._preview.show, layer),
                 ended=self._preview.clear,
@@ -139,7 +141,7 @@ class RetinaWidget(Panel):
             self._show_frame()
 
     def _add_result(
-        self, source: layers.Image, files: list[Path], found: tuple[RetinaResult, float]
+        self, source: layers.Image, files: list[Path], key: str, found: tuple[RetinaResult, float]
     ) -> str:
         result, seconds = found
         noted = {"psf_weights": result.psf_weights, "psf_intervals": result.psf_intervals}
@@ -153,7 +155,7 @@ class RetinaWidget(Panel):
         if len(result.blurs) == 1:
             models.add(f"Blur found in {source.name}", result.blur)
         self._show_frame()
-        return f"Restored in {seconds:.1f} s."
+        return f"Restored in {seconds:.1f} s.{key}"
 
     def _frame(self) -> int:
         """The number of the result's frame that the viewer shows."""

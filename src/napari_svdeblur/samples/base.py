@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..blur import Blur
+from ..blur import Blur, dissection
+from ..blur.operator import Operator
+from ..blur.windowed import WindowedCore
 from ..image import Image
 
 
@@ -31,7 +33,10 @@ class Sample:
 
 
 def blurred(sharp: np.ndarray, blur: Blur) -> np.ndarray:
-    return blur.operator(sharp.shape).forward(sharp.astype(np.float32))
+    """Term by term in double precision, which compiles nothing: napari waits for a sample."""
+    view = blur.operator(sharp.shape).view
+    core = WindowedCore(dissection.terms(blur, view.sources), weigh_first=True)
+    return Operator(view, core).forward(sharp.astype(np.float64)).astype(np.float32)
 
 
 def counted(photons: np.ndarray, rng: np.random.Generator, offset: float = 100) -> np.ndarray:
