@@ -32,7 +32,7 @@ def pictured(file: str, title: str, sample: str, height: int) -> Iterator[Any]:
     yield widget
     settle(widget)
     picture = Image.fromarray(viewer.screenshot(canvas_only=False, flash=False)).convert("RGB")
-    picture.quantize(256, Image.Quantize.MAXCOVERAGE).save(IMAGES / file, optimize=True)
+    picture.save(IMAGES / file, optimize=True)
     viewer.close()
 
 
