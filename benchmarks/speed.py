@@ -1,6 +1,6 @@
 """The speed of the operator and of the Field restoration, each beside PyLops in one run.
 
-python -m benchmarks.speed [operator] [field] [start]
+python -m benchmarks.speed [operator] [fft] [field] [start]
 """
 
 import os
@@ -19,6 +19,7 @@ import pyproximal
 import scipy.fft
 
 import napari_svdeblur as sv
+from napari_svdeblur.backend import fft
 
 from .common import classic, print_table, psnr, seconds
 from .problems import field, field_grid
@@ -38,6 +39,7 @@ def operator():
     x = np.random.default_rng(0).random(shape, np.float32)
     grids = {count: field_grid(shape, count) for count in (8, 16)}
     coarse, fine = (sv.PSFGrid(*grid).operator(shape, "zero") for grid in grids.values())
+    plain = sv.Convolution(grids[8][0][0, 0]).operator(shape, "zero")
     padded = [scipy.fft.next_fast_len(n + 20, real=True) for n in shape]
     spectrum = scipy.fft.rfft2(grids[8][0][0, 0].astype(np.float32), padded)
 
@@ -49,18 +51,36 @@ def operator():
     work = {
         "8×8 kernels": (lambda: coarse.adjoint(coarse.forward(x)), 10),
         "16×16 kernels": (lambda: fine.adjoint(fine.forward(x)), 10),
-        "Two plain FFT convolutions": (lambda: convolve(convolve(x)), 10),
+        "One kernel": (lambda: plain.adjoint(plain.forward(x)), 10),
+        "Two plain FFT convolutions by SciPy": (lambda: convolve(convolve(x)), 10),
         "PyLops, Numba engine, 8×8 kernels": (lambda: peer.rmatvec(peer.matvec(x.ravel())), 1),
     }
-    # In turns, so that a slow spell of the machine falls on all alike.
+    in_turns("Forward plus adjoint, 1024², kernels of 21²", work)
+
+
+def in_turns(title, work):
+    """Time each (function, repeats) in nine rounds, so that a slow spell falls on all alike."""
     rounds = np.array([[seconds(*job, warm=not k) for job in work.values()] for k in range(9)])
     ratios = rounds / rounds[:, :1]
     spreads = [f"{column.min():.3g} to {column.max():.3g}" for column in ratios.T]
     print_table(
-        "Forward plus adjoint, 1024², kernels of 21²: medians of nine rounds",
-        ["Work", "ms", "Time over ours at 8×8", "Range"],
+        f"{title}: medians of nine rounds",
+        ["Work", "ms", "Time over the first", "Range"],
         zip(work, 1e3 * np.median(rounds, 0), np.median(ratios, 0), spreads, strict=True),
     )
+
+
+def transforms():
+    for shape in [(540, 540), (1050, 1050), (84, 280, 280)]:
+        x = np.random.default_rng(0).random(shape, np.float32)
+
+        def theirs(x=x):
+            return scipy.fft.irfftn(scipy.fft.rfftn(x, workers=-1), overwrite_x=True, workers=-1)
+
+        def ours(x=x):
+            return fft.irfftn(fft.rfftn(x, x.shape), x.shape)
+
+        in_turns(f"A real FFT of {shape} and back", {"Ours": (ours, 5), "SciPy": (theirs, 5)})
 
 
 def peer_restoration(observed, psfs, nodes, truth, iterations):
@@ -134,6 +154,6 @@ def start():
 
 
 if __name__ == "__main__":
-    parts = {"operator": operator, "field": field_restoration, "start": start}
+    parts = {"operator": operator, "fft": transforms, "field": field_restoration, "start": start}
     for name in sys.argv[1:] or parts:
         parts[name]()
