@@ -29,10 +29,10 @@ class Plan(NamedTuple):
 
 @lru_cache(4096)
 def radices(length: int) -> tuple[int, ...] | None:
-    """The factors of a positive length, or None if it has one that is not a radix."""
+    """The factors of a length, or None if it has one that is not a radix."""
     found = []
     for radix in RADICES:
-        while length % radix == 0:
+        while length and length % radix == 0:
             found.append(radix)
             length //= radix
     return tuple(found) if length == 1 else None

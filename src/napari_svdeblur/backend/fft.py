@@ -19,7 +19,7 @@ from .arrays import Array, Shape, along, namespace
 def fast_length(length: int, real: bool = True) -> int:
     """The next length that a transform is quick at. For a real one it is even."""
     lengths = itertools.count(length + length % 2, 2) if real else itertools.count(length)
-    return int(next(n for n in lengths if n and butterflies.radices(n) is not None))
+    return int(next(n for n in lengths if butterflies.radices(n) is not None))
 
 
 def fast_shape(shape: Sequence[int]) -> Shape:

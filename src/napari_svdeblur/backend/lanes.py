@@ -220,6 +220,7 @@ def store_across(vectors: Place, first: Place, pitch: Any, rows: Any, count: Any
     lanes = _transposed([vectors.past(pitch.type(k), WIDTH).load() for k in range(LANES)])
 
     def write(limit: ir.Value | None) -> None:
+        # The first row goes last, over what the lanes of missing rows wrote there.
         for row, vector in list(zip(_rows(first, pitch, rows), lanes, strict=True))[::-1]:
             row.store(vector, limit)
 
