@@ -132,14 +132,15 @@ def test_a_block_is_those_rows_of_the_whole_operator(rng, boundary, origin):
     np.testing.assert_allclose(block.forward(part), expected, atol=1e-12)
 
 
-def test_threads_change_no_bit(rng, monkeypatch):
+@pytest.mark.parametrize("dtype", [np.float32, np.float64], ids=["planes", "batches"])
+def test_threads_change_no_bit(rng, monkeypatch, dtype):
     monkeypatch.setenv("SVDEBLUR_THREADS", "3")
     nodes = (np.arange(50, 900, 100), np.arange(40, 1000, 130))
     op = sv.PSFGrid(rng.random((9, 8, 7, 5)), nodes).operator((900, 1000))
-    x = rng.random(op.shape, np.float32)
+    x = rng.random(op.shape, dtype)
     with threads.limit(1):
         alone = op.adjoint(op.forward(x))
-    assert alone.dtype == np.float32
+    assert alone.dtype == dtype
     np.testing.assert_array_equal(op.adjoint(op.forward(x)), alone)
 
 

@@ -50,11 +50,11 @@ def make_plan(image: Any, blur: Any, mask: Any, settings: Settings) -> Plan:
     lists = {"blur": tuple(models), **{name: getattr(settings, name) for name in PER_CHANNEL}}
     for name, row in lists.items():
         if isinstance(row, tuple) and len(row) != layout.channels:
+            maybe_planes = name == "blur" and models[0].ndim == 2 and len(row) > 4
+            hint = _PLANES_AS_CHANNELS if maybe_planes else ""
             raise InputError(
                 f"{name} has {len(row)} entries, but the image (axes {layout.axes}) has "
-                f"{layout.channels} channel(s). Give one, or one for each channel."
-                + _PLANES_AS_CHANNELS
-                * (name == "blur" and models[0].ndim == 2 and len(row) > 4)
+                f"{layout.channels} channel(s). Give one, or one for each channel.{hint}"
             )
     voxel_size = [scale.get(axis) for axis in layout.space]
     fitted = {

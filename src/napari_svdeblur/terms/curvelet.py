@@ -119,6 +119,7 @@ def _extension(length: int, periodic: bool) -> sparse.csr_array:
     """E with EᵀE = I, which continues one axis to a length that the transform takes."""
     if periodic and length % _MULTIPLE == 0:
         return sparse.eye_array(length, format="csr")
+    # SciPy does these transforms, so the length is one that it is quick at.
     total = _MULTIPLE * next_fast_len(-(-(length + 2 * _FADE) // _MULTIPLE), real=True)
     sources = np.pad(np.arange(length), _FADE, "wrap" if periodic else "symmetric")
     rows = np.arange(len(sources))
