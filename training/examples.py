@@ -89,7 +89,7 @@ def simulate(rng: Generator, subject: Subject) -> Example:
     assert tuning.start
     block = Block.of(capture, mask, math.inf, (0, 0), capture.shape)
     posed = PosedBlock(block, tuning.start, tuning.scale)
-    *_, last = posed.iterates(posed.start, posed.method.tol)
+    *_, last = posed.iterates(posed.start, posed.method.tol_under(posed.tuning.blur))
     problem, data = posed.problem, posed.problem.fidelity
     # Where a blur varies, its filters are made for its sharpest PSF.
     varies = rng.random() < (0.08 if microscope else 0.45)

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
+from napari_svdeblur.backend.separable import Separable
 from scipy import ndimage, signal
 
 import napari_svdeblur as sv
 from benchmarks.problems import fluorescence
-from napari_svdeblur.backend.separable import Separable
 from napari_svdeblur.blur import base
 from napari_svdeblur.pipeline.execution import jobs
 from tests.references import psnr

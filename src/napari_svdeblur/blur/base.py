@@ -12,7 +12,7 @@ import numpy as np
 from ..backend.arrays import Shape
 from ..errors import unknown_name
 from .checks import checked_shape, checked_voxel_size
-from .haze import HazeCore, thin_reach
+from .haze import haze_core, thin_reach
 from .operator import Core, Operator
 from .regridding import Regridding
 from .view import BOUNDARIES, Reach, View
@@ -134,7 +134,7 @@ class Blur(ABC):
             boundary = "unknown"
         if thin and boundary == "unknown" and self._thin_reach:
             view = View(field, origin, shape, self._thin_reach, boundary)
-            return Operator(view, HazeCore(self._single_psf(), view))  # type: ignore[arg-type]
+            return Operator(view, haze_core(self._single_psf(), view))  # type: ignore[arg-type]
         view = View(field, origin, shape, self._reach(field), boundary)
         return Operator(view, self._core(view))
 

@@ -33,8 +33,8 @@ class Core(ABC):
         """About the most that the blur passes of each `rfftn` frequency's power on `grid`."""
         return 1.0
 
-    def volumes(self) -> np.ndarray | None:
-        """How many voxels each of the padded block's stands for, unless each is just itself."""
+    def volumes(self) -> list[np.ndarray] | None:
+        """Along each axis, how many voxels each of the padded block's stands for, if not one."""
         return None
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..backend.device import Device
 from ..blur import Blur
+from ..blur.view import Reach
 from ..errors import InputError, unknown_name
 from ..solvers import SOLVERS
 from ..solvers.base import Request, Solver
@@ -38,9 +39,14 @@ class Method:
     def regularizer(self) -> type[Prior]:
         return REGULARIZERS[str(self.settings.regularizer)]
 
-    @property
-    def tol(self) -> float:
-        return self.solver.tol if self.settings.tol is None else self.settings.tol
+    def tol_under(self, blur: Blur) -> float:
+        usual = self.solver.thin_tol if self.thin_reach(blur) else self.solver.tol
+        return usual if self.settings.tol is None else self.settings.tol
+
+    def thin_reach(self, blur: Blur) -> Reach | None:
+        """The thin margin that its surroundings have, if they do."""
+        thin = self.solver.thin and self.settings.boundary == "unknown"
+        return blur._thin_reach if thin else None
 
     def solved_by(self, solver: Solver) -> "Method":
         return Method(

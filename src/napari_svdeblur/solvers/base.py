@@ -114,6 +114,8 @@ class Solver:
     tiles: bool = True
     #: Whether it takes a domain whose outer voxels each stand for many; see `Core.volumes`.
     thin: bool = False
+    #: Its `tol` on such a domain.
+    thin_tol: float = 0.0
     #: Its memory, in images and without the regulariser's, for a given blur.
     arrays: Callable[[Blur], float] = lambda blur: 22
     options: Mapping[str, Option] = field(default_factory=dict)

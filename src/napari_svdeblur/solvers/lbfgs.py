@@ -11,23 +11,30 @@ from itertools import islice
 import numpy as np
 
 from ..backend import fft
-from ..backend.arrays import Array, along, like
-from ..backend.fused import add_scaled, dot, norm, pointwise
+from ..backend.arrays import Array, along, like, namespace
+from ..backend.circulant import Circulant, plain_cells
+from ..backend.fused import add_scaled, clip, pointwise
+from ..backend.sums import dots, moments
 from ..terms.noise.root import Root
 from ..terms.priors.base import SmoothPrior
 from . import richardson_lucy
 from .base import Iterate, Option, Problem, Request, Solver
+from .parts.coarse import enlarged, halved
+from .parts.curvature import Curvature
 
-_MEMORY = 3
 # Richardson-Lucy gathers a volume's haze faster than gradients do. By number of axes.
 _WARM_UP = {2: 3, 3: 12}
+# Under haze, each coarse grid takes so many rounds. By its pixels' size, a round's iterations.
+_ROUNDS, _ROUND = 3, {4: 36, 2: 9}
 # A stack mostly spans its specimen, so the planes beyond it start with this share of their light.
 _BEYOND = 0.2
 # The least curvature that the preconditioner assumes. Bright points have more than the blur shows.
-_FLOOR = 0.02
+_FLOOR, _HAZY_SHARE = 0.02, 0.3
 # A step stands unless the slope at its end is this much of the first, reversed.
 _OVERSHOOT = 0.9
 _TRIES = 8
+# So many steps in a row must be short. Under haze, edges sharpen while the steps keep their size.
+_PATIENCE = {False: 3, True: 16}
 # Where a PSF is too wide it predicts light that was not seen, and none can be taken from the dark.
 # Past this many deviations such light pulls no harder, so the rest is not bent to make up for it.
 _KNEE = 2.0
@@ -39,39 +46,66 @@ def iterate(problem: Problem, start: Array) -> Iterator[Iterate]:
     """Minimise f(Ax(t)) + weight·R(t) over the root t of the image.
 
     On the root, photon noise is even and the Hessian of f is close to AᵀA at every brightness, so
-    one circulant P = |H|² + λ|D|² + ε preconditions the whole image. The quasi-Newton update is
-    kept in the Fourier basis, scaled by √P, so an iteration takes A, Aᵀ and one pair of FFTs.
-    Steps are judged by slopes alone, which stay exact in single precision. Bounds are a penalty.
+    one circulant P = |H|² + λ|D|² + ε preconditions the whole image. An iteration takes A, Aᵀ and
+    P⁻¹. Steps are judged by slopes alone, which stay exact in single precision. Bounds are a
+    penalty.
     """
-    objective, inner = _Objective(problem), problem.operator.view.interior
-    warming = richardson_lucy.ascend(problem, start, True, _emphasis(problem, start))
-    for warm in islice(warming, _WARM_UP[start.ndim]):
+    for x in (_from_coarse if _hazy(problem) else _warmed)(problem, start):
         # These are far from the solution, however little they move.
-        yield Iterate(warm.estimate, max(warm.residual, 1.0))
-    x, t = warm.estimate, objective.root.of(warm.estimate)
-    del warming, warm
-    gradient = objective.gradient(t, objective.root.image(t))
-    curvature = _Curvature()
-    changes: deque[float] = deque(maxlen=3)
+        yield Iterate(x, 1.0)
+    yield from _descend(problem, x)
+
+
+def _hazy(problem: Problem) -> bool:
+    return problem.operator.core.volumes() is not None
+
+
+def _warmed(problem: Problem, start: Array) -> Iterator[Array]:
+    warming = richardson_lucy.ascend(problem, start, True, _emphasis(problem, start))
+    return (it.estimate for it in islice(warming, _WARM_UP[start.ndim]))
+
+
+def _from_coarse(problem: Problem, out: Array) -> Iterator[Array]:
+    """Estimates in `out`, from pixels four and then two times as large."""
+    half = halved(problem)
+    quarter, xp = halved(half), namespace(out)
+    x = xp.pad(quarter.fidelity.observed, quarter.operator.view.reach, "edge")
+    (x,) = deque(_warmed(quarter, clip(x, *problem.bounds)), 1)
+    for factor, level in (4, quarter), (2, half):
+        if level is half:
+            x = enlarged(
+                x, quarter.operator, half.operator, 2, xp.empty(half.operator.domain, x.dtype)
+            )
+        count = _ROUND[factor]
+        for it in islice(_descend(level, x), count - 1, _ROUNDS * count, count):
+            yield enlarged(it.estimate, level.operator, problem.operator, factor, out)
+
+
+def _descend(problem: Problem, x: Array) -> Iterator[Iterate]:
+    """It goes on in `x`."""
+    objective, inner = _Objective(problem), problem.operator.view.interior
+    t = objective.root.of(x)
+    curvature = Curvature(t, objective.precondition)
+    curvature.learn(objective.gradient(t, objective.root.image(t, x), curvature.spare), 0.0)
+    # One short step does not mean that the next will be. Those not yet taken count as long.
+    patience = _PATIENCE[_hazy(problem)]
+    changes = deque(np.geomspace(1, 0.01, patience).tolist(), patience)
     while True:
-        step = curvature.descent(gradient)
-        slope, direction, length = dot(step, gradient), objective.direction(step), 1.0
+        (step, slope), length, gone = curvature.descent(), 1.0, 0.0
         for tries_left in range(_TRIES)[::-1]:
-            next_t = add_scaled(t, length, direction)
-            next_x = objective.root.image(next_t)
-            next_gradient = objective.gradient(next_t, next_x)
-            next_slope = dot(step, next_gradient)
+            add_scaled(t, length - gone, step, out=t)
+            gradient = objective.gradient(t, objective.root.image(t, x), curvature.spare)
+            next_slope, gone = curvature.slope(gradient), length
             if next_slope <= -_OVERSHOOT * slope or not tries_left:
                 break
             length *= max(0.1, slope / (slope - next_slope))
-        step *= length
-        curvature.learn(step, add_scaled(next_gradient, -1.0, gradient, out=gradient))
-        seen = next_x[inner]
-        contrast = max(1.0, 4 * float(seen.std()))
-        changes.append(norm(seen - x[inner]) / math.sqrt(seen.size) / contrast)
-        t, x, gradient = next_t, next_x, next_gradient
-        # One short step does not mean that the next will be.
-        yield Iterate(x, max(changes) if len(changes) == changes.maxlen else 1.0)
+        curvature.learn(gradient, length)
+        _moved(t, step, length, objective.root.linear, objective.root.square, out=gradient)
+        mean, square = moments(x, inner)
+        contrast = math.sqrt(max(1.0, 16 * (square - mean**2)))
+        changes.append(math.sqrt(moments(gradient, inner)[1]) / contrast)
+        del gradient
+        yield Iterate(x, max(changes))
 
 
 def _emphasis(problem: Problem, x: Array) -> Array | None:
@@ -97,66 +131,57 @@ class _Objective:
         # Of the bounds. A curved root also resists the floor by itself.
         self._stiffness = 5 * strength + (0.01 if self.root.square else 0.2)
         periodic = problem.regularizer.periodic
-        self._grid = grid = blur.domain if periodic else fft.fast_shape(blur.domain)
-        metric = blur.core.power(grid) + strength * problem.regularizer.power(grid) + _FLOOR
-        # Most columns of a real transform stand for two frequencies.
-        columns = np.arange(grid[-1] // 2 + 1)
-        counts = np.where((columns == 0) | (2 * columns == grid[-1]), 1, 2).astype(np.float32)
-        self._inward = like(data.observed, np.sqrt(counts / metric))
-        self._outward = like(data.observed, 1 / np.sqrt(counts * metric))
+        grid = blur.domain if periodic else fft.fast_shape(blur.domain)
+        passed, bent = blur.core.power(grid), problem.regularizer.power(grid)
+        if _hazy(problem):
+            # |H|² is far below the floor here. Bright points have a curvature more like |H|.
+            bent *= _HAZY_SHARE * self._weight / self._smoothing
+            metric = passed + _HAZY_SHARE * np.sqrt(passed) + bent + _FLOOR / 2
+        else:
+            metric = passed + strength * bent + _FLOOR
+        self._inverse = Circulant(1 / metric, grid, data.observed)
+        self._cells = plain_cells(blur.domain)
         # A voxel that stands for many must move no faster than they would.
-        volumes = blur.core.volumes()
-        self._pace = None if volumes is None else like(data.observed, volumes**-0.5)
+        self._paces = [
+            (
+                (*(slice(None),) * axis, end),
+                like(data.observed, counts[end].reshape(along(axis, 3)) ** -0.5),
+            )
+            for axis, counts in enumerate(blur.core.volumes() or ())
+            for end in _lumped_ends(counts)
+        ]
 
-    def gradient(self, t: Array, x: Array) -> Array:
-        """At the root t of the image x, as real numbers."""
+    def gradient(self, t: Array, x: Array, spare: Array) -> Array:
+        """At the root t of the image x."""
         problem, data = self._problem, self._problem.fidelity
         z = problem.operator.forward(x)
         _misfit(z, data.observed, data.valid, *data.variance, self._knee, out=z)
         pull = problem.operator.adjoint(z)
-        bend = problem.regularizer.gradient(t, self._smoothing)
+        bend = problem.regularizer.gradient(t, self._smoothing, spare)
         sizes = self.root.linear, self.root.square, self._weight, self._stiffness
-        total = self._paced(_total(pull, bend, t, *sizes, *self._bounds, out=pull))
-        spectrum = fft.rfftn(total, self._grid)
-        return _times(spectrum, self._inward, out=spectrum).view(t.dtype)
+        return _total(pull, bend, t, *sizes, *self._bounds, out=pull)
 
-    def direction(self, step: Array) -> Array:
-        """A step as a change of the root."""
-        spectrum = _times(step.view(np.result_type(step.dtype, np.complex64)), self._outward)
-        return self._paced(fft.irfftn(spectrum, self._grid, self._problem.operator.domain))
+    def precondition(self, gradient: Array, out: Array) -> float:
+        self._inverse(self._paced(gradient), self._cells, self._cells, out=out)
+        (product,) = dots(out[np.newaxis], [0], gradient)
+        self._paced(out)
+        return product
 
     def _paced(self, values: Array) -> Array:
-        if self._pace is not None:
-            values *= self._pace
+        for index, pace in self._paces:
+            values[index] *= pace
         return values
 
 
-class _Curvature:
-    """The inverse Hessian that the last few steps imply (Nocedal's two loops)."""
-
-    def __init__(self) -> None:
-        self._pairs: deque[tuple[Array, Array, float]] = deque(maxlen=_MEMORY)
-        self._scale = 0.5
-
-    def learn(self, step: Array, change: Array) -> None:
-        if (bend := dot(step, change)) > 0:
-            self._pairs.append((step, change, bend))
-            self._scale = bend / dot(change, change)
-
-    def descent(self, gradient: Array) -> Array:
-        q, shares = -gradient, []
-        for step, change, bend in reversed(self._pairs):
-            shares.append(dot(step, q) / bend)
-            add_scaled(q, -shares[-1], change, out=q)
-        q *= self._scale
-        for step, change, bend in self._pairs:
-            add_scaled(q, shares.pop() - dot(change, q) / bend, step, out=q)
-        return q
+def _lumped_ends(counts: np.ndarray) -> tuple[slice, slice]:
+    first, last = np.flatnonzero(counts == 1)[[0, -1]].tolist()
+    return slice(first), slice(last + 1, None)
 
 
 @pointwise
-def _times(spectrum: Array, factor: Array) -> Array:
-    return spectrum * factor
+def _moved(t: Array, step: Array, length: float, linear: float, square: float) -> Array:
+    """The image's change over the step that led to t."""
+    return length * step * (linear + square * (t + t - length * step))
 
 
 @pointwise
@@ -194,6 +219,7 @@ LBFGS = Solver(
     tol=1e-3,
     smooths=True,
     thin=True,
+    thin_tol=4e-3,
     arrays=lambda blur: 24,
     options={
         "forgiving": Option(

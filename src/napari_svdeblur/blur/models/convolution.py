@@ -7,15 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...backend import fft
-from ...backend.arrays import Array, Shape, namespace, once_per_kind
-from ...backend.fused import pointwise
+from ...backend.arrays import Shape
+from ...backend.circulant import plain_cells
 from ...errors import InputError
 from ..base import Blur
 from ..cells import CellCore
 from ..checks import checked_position, checked_voxel_size, real_array, unit_kernels
 from ..operator import Core
-from ..power import greatest_power
 from ..regridding import Regridding
+from ..ring import RingCore
 from ..view import Reach, View, kernel_reach
 
 
@@ -83,41 +83,6 @@ class Convolution(Blur):
 
     def _core(self, view: View) -> Core:
         if self.ndim == 3:
-            return _WholeCore(self.psf, view)
+            return RingCore(self.psf, view, fft.fast_shape(view.padded), plain_cells(view.padded))
         one_node = self.psf[(np.newaxis,) * self.ndim]
         return CellCore(one_node, [np.zeros(n) for n in view.shape], weigh_first=False)
-
-
-class _WholeCore(Core):
-    """One transform of the whole block. A volume's cells would overlap too much to be quicker."""
-
-    circulant = True
-
-    def __init__(self, psf: np.ndarray, view: View) -> None:
-        self._psf, self._view = psf, view
-        self._grid = fft.fast_shape(view.padded)
-
-    def forward(self, padded: Array) -> Array:
-        return self._apply(padded, self._view.shape, mirrored=False)
-
-    def adjoint(self, block: Array) -> Array:
-        return self._apply(block, self._view.padded, mirrored=True)
-
-    def power(self, grid: Shape) -> np.ndarray:
-        return greatest_power(self._psf[np.newaxis], grid)
-
-    @once_per_kind
-    def _response(self, x: Array) -> Array:
-        # Skipping the padding puts the valid part at the corner.
-        skip = tuple(before for before, _ in self._view.reach)
-        return namespace(x).asarray(fft.transfer(self._psf.astype(x.dtype), self._grid, skip))
-
-    def _apply(self, x: Array, keep: Shape, mirrored: bool) -> Array:
-        spectrum = fft.rfftn(x, self._grid)
-        (_times_conjugate if mirrored else np.multiply)(spectrum, self._response(x), out=spectrum)
-        return fft.irfftn(spectrum, self._grid, keep)
-
-
-@pointwise
-def _times_conjugate(a: Array, b: Array) -> Array:
-    return a * np.conj(b)

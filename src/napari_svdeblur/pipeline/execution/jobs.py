@@ -24,7 +24,7 @@ from ..tuning.choices import chosen_settings, in_words
 from .machines import cluster
 from .solve import Tuning
 from .tally import Tally
-from .tiles import Tiling, choose_tiling, thin_under, why_untiled
+from .tiles import Tiling, choose_tiling, why_untiled
 from .worker import Tile, TileWorker, tell
 
 Region = tuple[slice, ...]
@@ -53,7 +53,7 @@ def execute(plan: Plan, callback: Callback | None, region: Region | None = None)
 
     # A thin margin takes far less memory, but not every method that "auto" may choose has one.
     hopeful = [
-        [it for it in row if thin_under(blur, it)] or row
+        [it for it in row if it.thin_reach(blur)] or row
         for blur, row in zip(plan.blurs, plan.methods, strict=True)
     ]
     tiling, jobs = laid_out(hopeful)

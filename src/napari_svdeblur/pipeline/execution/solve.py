@@ -191,7 +191,7 @@ def _solved(
         first = replace(start, method=replace(start.method, device=tuning.method.device))
     posed, method = PosedBlock(block, first, scale or contrast(valid)), first.method
     by_count = method.solver.regularized_by == "iterations"
-    tol = 0.0 if by_count and method.settings.tol is None else method.tol
+    tol = 0.0 if by_count and method.settings.tol is None else method.tol_under(tuning.blur)
     history: list[float] = []
 
     def followed(iterates: Iterator[Iterate], done: Callable[[], float]) -> tuple[Iterate, bool]:

@@ -9,10 +9,7 @@ import numpy as np
 
 from ...backend.arrays import Shape, working_dtype
 from ...backend.device import Device
-from ...blur import Blur
-from ...blur.view import Reach
 from ...errors import InputError
-from ..method import Method
 from ..plan import Plan
 from .machines import machine
 
@@ -59,21 +56,14 @@ def why_untiled(plan: Plan) -> str | None:
     return None
 
 
-def thin_under(blur: Blur, method: Method) -> Reach | None:
-    """The thin margin that this method's surroundings have, if they do."""
-    return (
-        blur._thin_reach if method.solver.thin and method.settings.boundary == "unknown" else None
-    )
-
-
 def choose_tiling(plan: Plan) -> Tiling:
     field, asked = plan.layout.field, plan.settings.tile
     pairs = list(zip(plan.blurs, plan.methods, strict=True))
-    reaches = [(thin_under(blur, it) or blur._reach(field)) for blur, row in pairs for it in row]
+    reaches = [(it.thin_reach(blur) or blur._reach(field)) for blur, row in pairs for it in row]
     reach = np.max(reaches, axis=(0, 2))
     # An edge disturbs the restoration further in than the light reaches. In 3D that costs more,
     # and measured PSFs are mostly faint skirt.
-    thin = all(thin_under(blur, it) for blur, row in pairs for it in row)
+    thin = all(it.thin_reach(blur) for blur, row in pairs for it in row)
     halo = tuple(((2 if len(field) == 2 or thin else 1) * reach + 16).tolist())
     arrays = max(
         method.solver.arrays(blur)

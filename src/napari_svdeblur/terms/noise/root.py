@@ -24,8 +24,8 @@ class Root:
     def of(self, x: Array) -> Array:
         return _root(x, self.linear, self.square)
 
-    def image(self, t: Array) -> Array:
-        return _image(t, self.linear, self.square)
+    def image(self, t: Array, out: Array | None = None) -> Array:
+        return _image(t, self.linear, self.square, out=out)
 
     def of_bound(self, bound: float) -> float:
         """Below the level where the variance vanishes there is no root, so that is a bound too."""

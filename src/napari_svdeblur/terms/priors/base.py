@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -45,8 +45,14 @@ class SmoothPrior(Prior):
     """A penalty on the image's root: the scale on which its noise is the same at every level."""
 
     @abstractmethod
-    def gradient(self, root: Array, smoothing: float) -> Array:
-        """∇R, for a `smoothing` above zero. The next call may overwrite it."""
+    def gradient(self, root: Array, smoothing: float, out: Array | None = None) -> Array:
+        """∇R, for a `smoothing` above zero."""
+
+    def halved(self, shape: Shape) -> Self:
+        """The same penalty for each pixel of a volume whose pixels are twice as wide."""
+        coarse = type(self)(shape, self.periodic)
+        coarse.per_step = (self.per_step[0], self.per_step[1] / 2, self.per_step[2] / 2)
+        return coarse
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,17 @@
 
 import itertools
 import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial, reduce
+from operator import add
+from typing import Any
 
 import numpy as np
 
-from ...backend.arrays import Array, Shape, namespace, once_per_kind
-from ...backend.fused import pointwise
+from ...backend import threads
+from ...backend.arrays import Array, Shape, as_volume, namespace, writable
+from ...backend.jit import compiled, jit
+from ...backend.vector.stencils import RUN, stencil
 from .base import SmoothPrior
 from .tv import laplacian_power
 
@@ -14,6 +20,13 @@ from .tv import laplacian_power
 _SLOPE = 0.3
 # The gradient at a pixel reads this far.
 _RIM = 2
+# On the CPU it is found in columns with so many rows of this width, which stay in the cache.
+_ROWS, _WIDE = 28, 272
+_PITCH = _WIDE + RUN
+_PLANE = (_ROWS + 2 * _RIM) * _PITCH
+
+# Gives the pixel at some offsets from this one.
+Neighbours = Callable[[Shape], Any]
 
 
 class RootHessian(SmoothPrior):
@@ -26,130 +39,137 @@ class RootHessian(SmoothPrior):
 
     name = "root-hessian"
     summary = "for fluorescence: sharp spots and filaments on a quiet ground"
-    arrays = (4, 4)
+    arrays = (1, 1)
     metric = True
 
     def __init__(self, shape: Shape, periodic: bool, aspect: float = 1.0) -> None:
         # The full aspect would all but free the planes of each other, and noise streaks along Z.
         super().__init__(shape, periodic, math.sqrt(aspect))
-        self._padded = tuple(n + 2 * _RIM for n in shape)
-        self._inner = (slice(_RIM, -_RIM),) * len(shape)
-        # In the padded image laid flat, each neighbour is a shifted run, so a stencil is pointwise.
-        strides = [math.prod(self._padded[axis + 1 :]) for axis in range(len(shape))]
-        self._diagonal = sum(strides)
-        self._planes = []
-        for (down, a), (right, b) in itertools.combinations(
-            zip(strides, self.per_step, strict=True), 2
-        ):
-            # An axis of a volume lies in two planes.
-            part = 1 / (len(shape) - 1)
-            slopes = (part * _SLOPE * step**2 / 2 for step in (a, b))
-            self._planes.append(
-                (down, right, (part * a**4, part * b**4, (a * b) ** 2 / 2, *slopes))
-            )
+        self._mode: Any = "wrap" if periodic else "symmetric"
+        rows = [np.pad(np.arange(n, dtype=np.int64), _RIM, self._mode) for n in shape]
+        self._sources = (np.zeros(1, np.int64), *rows)[-3:]
 
     def value(self, x: Array, smoothing: float = 0.0) -> float:
-        energy = self._energy(self._flat(x))
-        inner = energy.reshape(self._padded)[self._inner]
-        return float((np.sqrt(inner + smoothing**2) - smoothing).sum(dtype=np.float64))
+        t = partial(_moved, namespace(x).pad(x, 1, self._mode), 1)
+        lengths = np.sqrt(_energy(t, self._numbers(smoothing)))
+        return float((lengths - smoothing).sum(dtype=np.float64))
 
-    def gradient(self, root: Array, smoothing: float) -> Array:
-        flat = self._flat(root)
-        stiffness = self._energy(flat)
-        _inverse_root(stiffness, smoothing**2, out=stiffness)
-        total = self._buffers(root)[2]
-        total.fill(0)
-        into = self._shifted(total, 2, 0)
-        for down, right, shares in self._planes:
-            far = (self._shifted(flat, 2, 2 * step) for step in (-down, down, -right, right))
-            near = (self._around(array, 2, down, right) for array in (flat, stiffness))
-            _add_gradient(into, *itertools.chain(*near, far), *shares, out=into)
-        return total.reshape(self._padded)[self._inner]
+    def gradient(self, root: Array, smoothing: float, out: Array | None = None) -> Array:
+        xp, numbers = namespace(root), self._numbers(smoothing)
+        total = xp.empty(root.shape, root.dtype) if out is None else out
+        if not compiled(root):
+            padded = xp.pad(root, _RIM, self._mode)
+            stiffness = _stiffness(partial(_moved, padded, 1), numbers)
+            near = partial(_moved, padded, _RIM), partial(_moved, stiffness, 1)
+            total[...] = _gradient(*near, numbers)
+            return total
+        volumes = as_volume(total, root.ndim), as_volume(writable(root), root.ndim)
+        args = *volumes, self._sources, tuple(map(root.dtype.type, numbers))
+        threads.split(
+            lambda start, stop: _columns(start, stop, *args), root.shape[-2], 8 * root.size
+        )
+        return total
 
     def power(self, grid: Shape) -> np.ndarray:
         laplacian = laplacian_power(grid, self.per_step)
         return laplacian * (laplacian + np.float32(_SLOPE))
 
-    @once_per_kind
-    def _rims(self, x: Array) -> list[tuple[Array, Array]]:
-        """For each axis, the padding's places and those that it copies."""
-        xp, mode = namespace(x), "wrap" if self.periodic else "symmetric"
-        pairs = []
-        for n in self.shape:
-            places = np.r_[:_RIM, n + _RIM : n + 2 * _RIM]
-            sources = np.pad(np.arange(n) + _RIM, _RIM, mode)[places]  # type: ignore[call-overload]
-            pairs.append((xp.asarray(places), xp.asarray(sources)))
-        return pairs
-
-    @once_per_kind
-    def _buffers(self, x: Array) -> Array:
-        """Kept, since fresh pages for a volume cost as much as the stencil."""
-        return namespace(x).zeros((3, math.prod(self._padded)), x.dtype)
-
-    def _flat(self, x: Array) -> Array:
-        padded = self._buffers(x)[0].reshape(self._padded)
-        padded[self._inner] = x
-        for axis, (places, sources) in enumerate(self._rims(x)):
-            before = (slice(None),) * axis
-            padded[(*before, places)] = padded[(*before, sources)]
-        return padded.ravel()
-
-    def _energy(self, flat: Array) -> Array:
-        energy = self._buffers(flat)[1]
-        energy.fill(0)
-        into = self._shifted(energy, 1, 0)
-        for down, right, shares in self._planes:
-            _add_energy(into, *self._around(flat, 1, down, right), *shares, out=into)
-        return energy
-
-    def _shifted(self, flat: Array, depth: int, step: int) -> Array:
-        """The run of the pixels that lie `depth` or more inside the padded image, moved."""
-        return flat[depth * self._diagonal + step : len(flat) - depth * self._diagonal + step]
-
-    def _around(self, flat: Array, depth: int, down: int, right: int) -> list[Array]:
-        steps = itertools.product((-down, 0, down), (-right, 0, right))
-        return [self._shifted(flat, depth, a + b) for a, b in steps]
+    def _numbers(self, smoothing: float) -> list[float]:
+        """The shares of bends, slopes and twists, and δ²: six in 2D, and ten in 3D."""
+        return [
+            *(step**4 for step in self.per_step),
+            *(_SLOPE * step**2 / 2 for step in self.per_step),
+            *((a * b) ** 2 / 2 for a, b in itertools.combinations(self.per_step, 2)),
+            smoothing**2,
+        ]
 
 
-# A pixel is c, and its neighbours in a plane go by the compass. Capitals are the stiffness there.
-# fmt: off
-@pointwise
-def _add_energy(
-    total: Array,
-    nw: Array, n: Array, ne: Array, w: Array, c: Array, e: Array, sw: Array, s: Array, se: Array,
-    bend_ns: float, bend_we: float, twist: float, slope_ns: float, slope_we: float,
-) -> Array:
-    return (
-        total
-        + bend_ns * (n + s - c - c) ** 2
-        + bend_we * (w + e - c - c) ** 2
-        + twist * ((nw - n - w + c) ** 2 + (ne - n - e + c) ** 2)
-        + twist * ((sw - s - w + c) ** 2 + (se - s - e + c) ** 2)
-        + slope_ns * ((n - c) ** 2 + (s - c) ** 2)
-        + slope_we * ((w - c) ** 2 + (e - c) ** 2)
-    )
+def _moved(padded: Array, rim: int, offsets: Shape) -> Array:
+    ends = zip(offsets, padded.shape, strict=True)
+    return padded[tuple(slice(rim + step, n - rim + step) for step, n in ends)]
 
 
-@pointwise
-def _add_gradient(
-    total: Array,
-    nw: Array, n: Array, ne: Array, w: Array, c: Array, e: Array, sw: Array, s: Array, se: Array,
-    NW: Array, N: Array, NE: Array, W: Array, C: Array, E: Array, SW: Array, S: Array, SE: Array,
-    nn: Array, ss: Array, ww: Array, ee: Array,
-    bend_ns: float, bend_we: float, twist: float, slope_ns: float, slope_we: float,
-) -> Array:
-    return (
-        total
-        + bend_ns * (N * (nn + c - n - n) + S * (ss + c - s - s) - (C + C) * (n + s - c - c))
-        + bend_we * (W * (ww + c - w - w) + E * (ee + c - e - e) - (C + C) * (w + e - c - c))
-        + twist * ((NW + N + W + C) * (nw - n - w + c) + (NE + N + E + C) * (ne - n - e + c))
-        + twist * ((SW + S + W + C) * (sw - s - w + c) + (SE + S + E + C) * (se - s - e + c))
-        + slope_ns * ((N + C) * (c - n) + (S + C) * (c - s))
-        + slope_we * ((W + C) * (c - w) + (E + C) * (c - e))
-    )
-# fmt: on
+def _offsets(ndim: int, *moves: tuple[int, int]) -> Shape:
+    """From pairs of an axis and a step along it."""
+    return tuple(dict(moves).get(axis, 0) for axis in range(ndim))
 
 
-@pointwise
-def _inverse_root(energy: Array, floor: float) -> Array:
-    return np.float32(1) / np.sqrt(energy + floor)
+def _corners(ndim: int, a: int, b: int) -> Iterator[tuple[Shape, Shape, Shape]]:
+    """For each square at a pixel in a plane: the far corner and the two others."""
+    for down, right in itertools.product(((a, -1), (a, 1)), ((b, -1), (b, 1))):
+        yield _offsets(ndim, down, right), _offsets(ndim, down), _offsets(ndim, right)
+
+
+def _energy(t: Neighbours, numbers: Sequence[Any]) -> Any:
+    ndim = len(numbers) // 3
+    c, total = t(_offsets(ndim)), numbers[-1]
+    for axis in range(ndim):
+        before, after = (t(_offsets(ndim, (axis, step))) - c for step in (-1, 1))
+        total = total + numbers[axis] * ((bend := before + after) * bend)
+        total = total + numbers[ndim + axis] * (before * before + after * after)
+    for k, plane in enumerate(itertools.combinations(range(ndim), 2), 2 * ndim):
+        twists = ((t(far) - t(p)) - (t(q) - c) for far, p, q in _corners(ndim, *plane))
+        total = total + numbers[k] * reduce(add, (it * it for it in twists))
+    return total
+
+
+def _stiffness(t: Neighbours, numbers: Sequence[Any]) -> Any:
+    return _energy(t, numbers) ** -0.5
+
+
+def _gradient(t: Neighbours, s: Neighbours, numbers: Sequence[Any]) -> Any:
+    """`s` is the stiffness."""
+    ndim = len(numbers) // 3
+    c, here = t(_offsets(ndim)), s(_offsets(ndim))
+
+    def along(axis: int, step: int) -> Any:
+        near, far, back = (_offsets(ndim, (axis, k * step)) for k in (1, 2, -1))
+        rise = t(near) - c
+        bends = s(near) * (t(far) - t(near) - rise) - here * (rise + (t(back) - c))
+        return numbers[axis] * bends - numbers[ndim + axis] * ((s(near) + here) * rise)
+
+    total = reduce(add, itertools.starmap(along, itertools.product(range(ndim), (-1, 1))))
+    for k, plane in enumerate(itertools.combinations(range(ndim), 2), 2 * ndim):
+        twists = (
+            ((s(far) + s(p)) + (s(q) + here)) * ((t(far) - t(p)) - (t(q) - c))
+            for far, p, q in _corners(ndim, *plane)
+        )
+        total = total + numbers[k] * reduce(add, twists)
+    return total
+
+
+_stiffness_run, _gradient_run = (stencil(it, (_PLANE, _PITCH, 1)) for it in (_stiffness, _gradient))
+
+
+@jit
+def _columns(start: int, stop: int, out: Array, root: Array, sources: Any, numbers: Any) -> None:
+    """Through all planes, each column of the rows from `start` to `stop` is padded and done."""
+    planes, down, along = sources
+    depth, _, width = root.shape
+    rim = (len(planes) - depth) // 2
+    # Runs reach past a row's end, into what is written later or never used.
+    t = np.zeros(len(planes) * _PLANE + RUN, root.dtype)
+    s, line = np.zeros_like(t), np.empty(_PITCH + RUN, root.dtype)
+    for top in range(start, stop, _ROWS):
+        for left in range(0, width, _WIDE):
+            rows, count = min(_ROWS, stop - top), min(_WIDE, width - left)
+            for z in range(len(planes)):
+                for y in range(rows + 2 * _RIM):
+                    row, at = root[planes[z], down[top + y]], z * _PLANE + y * _PITCH + _RIM
+                    inner, part = t[at : at + count], row[left : left + count]
+                    for k in range(count):
+                        inner[k] = part[k]
+                    for k in range(_RIM):
+                        t[at - _RIM + k] = row[along[left + k]]
+                        t[at + count + k] = row[along[left + _RIM + count + k]]
+            for z in range(rim // 2, len(planes) - rim // 2):
+                for y in range(1, rows + 2 * _RIM - 1):
+                    at = z * _PLANE + y * _PITCH + 1
+                    _stiffness_run(s, at, (t,), at, count + 2, numbers)
+            for z in range(depth):
+                for y in range(rows):
+                    at = (z + rim) * _PLANE + (y + _RIM) * _PITCH + _RIM
+                    _gradient_run(line, 0, (t, s), at, count, numbers)
+                    part = out[z, top + y, left : left + count]
+                    for k in range(count):
+                        part[k] = line[k]
