@@ -57,6 +57,17 @@ def test_estimate_saves_what_restore_would_find(capsys):
     assert "Give the optics (--na" in capsys.readouterr().err
 
 
+def test_estimate_never_writes_over_its_mask(tmp_path, capsys):
+    sv.write_image("in.tif", seen(specimen((120, 150)), 1.5))
+    mask = tmp_path / "mask.tif"
+    sv.write_image(mask, np.ones((120, 150), "u1"))
+    (tmp_path / "m.npz").hardlink_to(mask)
+    for name in ("m.npz", "mask.tif"):
+        assert main(["estimate", "in.tif", "--mask", name, "-o", "m.npz", "--overwrite"]) == 1
+        assert "would overwrite an input" in capsys.readouterr().err
+    assert mask.samefile("m.npz")
+
+
 def test_the_summary_and_the_pages_tell_how_far_to_trust_each_result(tmp_path, capsys):
     for name, sigma in (("fits", 2.0), ("sharper", 1.1)):
         sv.write_image(f"in/{name}.tif", seen(specimen((120, 150)), sigma))

@@ -35,7 +35,7 @@ def estimate(
     from .restore import open_mask
 
     io.check_model_name(output)
-    io.check_output(output, images, overwrite)
+    io.check_output(output, [*images, *filter(None, [mask])], overwrite)
     captures, valid = [], mask and open_mask(mask)
     for path in images:
         image, notes = io.open_image(path, scene=scene, axes=axes)
