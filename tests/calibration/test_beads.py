@@ -1,8 +1,11 @@
+import threading
+
 import numpy as np
 import pytest
 import tifffile
 
 import napari_svdeblur as sv
+from napari_svdeblur.calibration import detection, stages
 from napari_svdeblur.psf.geometry import resized
 from napari_svdeblur.psf.measure import centroid, fwhm
 from tests.calibration.slides import draw, flawed_slide, lattice, photograph
@@ -192,6 +195,36 @@ def test_bad_images_are_refused(slide):
     for beads in ([], "beads.tif", slide[0], slide[:3], [slide, slide.T], slide * np.nan):
         with pytest.raises(sv.InputError):
             sv.calibrate(beads)
+
+
+@pytest.mark.parametrize("grid", ["auto", 1])
+def test_progress_rises_in_small_steps_on_the_calling_thread(slide, grid, monkeypatch):
+    monkeypatch.setenv("SVDEBLUR_THREADS", "2")
+    calls = []
+    sv.calibrate(slide, grid, callback=lambda done: calls.append((done, threading.get_ident())))
+    fractions, callers = zip(*calls, strict=True)
+    assert (fractions[0], fractions[-1]) == (0, 1)
+    assert np.diff(fractions).min() >= 0
+    assert np.diff(fractions).max() < (0.2 if grid == "auto" else 0.4)
+    assert set(callers) == {threading.get_ident()}
+
+
+def test_neither_threads_nor_the_size_of_batches_change_the_result(rng, monkeypatch):
+    image = flawed_slide(rng)[0]
+    monkeypatch.setenv("SVDEBLUR_THREADS", "1")
+    whole = sv.calibrate(image, 2)
+    monkeypatch.setenv("SVDEBLUR_THREADS", "3")
+    for module in (stages, detection):
+        monkeypatch.setattr(module, "BATCH", 1000)
+    pieces = sv.calibrate(image, 2)
+    assert pieces.beads["verdict"].tolist() == whole.beads["verdict"].tolist()
+    np.testing.assert_allclose(pieces.blur.psfs, whole.blur.psfs, atol=1e-4)
+
+
+def test_a_blank_image_among_the_slides_adds_nothing(slide, rng):
+    found = sv.calibrate([photograph(np.zeros(SHAPE), rng), slide])
+    assert set(found.beads["image"]) == {1}
+    np.testing.assert_allclose(found.blur.psfs, sv.calibrate(slide).blur.psfs, atol=1e-4)
 
 
 def test_the_callback_can_cancel(slide):

@@ -7,17 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from ..backend import blas
 from ..blur import PSFGrid
 from ..defects import Damage, Inspector, checked_kinds
-from ..errors import Cancelled, InputError, warn
+from ..errors import InputError, warn
 from ..psf.checks import PerAxis, Shape, by, kernel_shape, positive
 from ..psf.geometry import resized
 from . import verdicts
-from .detection import detect
+from .detection import Spots, detect
 from .field import Grid, candidate_grids
 from .frames import Frame, bead_images
 from .kernels import check_diameter, finished
 from .optical import even_nodes
+from .stages import Stage
 from .survey import Survey
 
 ROUNDS = 4
@@ -110,32 +112,32 @@ def calibrate(
     >>> calibration = calibrate(sv.read_image("beads.tif"), bead_diameter=0.1)  # doctest: +SKIP
     >>> result = sv.restore(specimen, calibration.blur)  # doctest: +SKIP
     """
-
-    def report(step: int) -> None:
-        if callback is not None and callback(step / (ROUNDS + 3)):
-            raise Cancelled
-
-    report(0)
+    whole = Stage(callback)
+    whole.report(0)
     arrays, voxel = bead_images(beads, axes, channel, voxel_size)
     ndim = arrays[0].ndim
     asked, diameter = _checked_grid(grid, ndim), _checked_diameter(bead_diameter, voxel)
     size = None if shape is None else kernel_shape(shape, [0] * ndim)
     inspector = Inspector.under(None, checked_kinds(mend))
-    frames = [Frame.of(arrays.pop(0), saturation, inspector) for _ in range(len(arrays))]
-    report(1)
-    survey = _survey(frames, size, keep, reject)
-    for step in range(ROUNDS):
-        report(2 + step)
-        if survey.kept.any():
-            survey.refine()
-    report(ROUNDS + 2)
-    table = _table(survey, voxel)
-    _check_enough(survey, asked, table)
-    notes = [*_image_notes(frames), *survey.notes, *_bead_notes(survey)]
-    if diameter and voxel:
-        notes += check_diameter(diameter, (survey.spots.typical(survey.spots.width) * voxel)[-2:])
-    blur, errors = _model(survey, asked, diameter, voxel, size)
-    report(ROUNDS + 3)
+    with blas.one_thread():
+        inspecting, detecting, cutting, rest = whole.split(12, 17, 13, 58)
+        frames = [
+            Frame.of(arrays.pop(0), saturation, inspector, part)
+            for _, part in inspecting.each(range(len(arrays)))
+        ]
+        spots = _spots(frames, detecting)
+        stamp = size and tuple(max(n | 1, 5) for n in size)
+        survey = Survey(frames, spots, stamp, keep, reject, cutting)
+        refining, measuring, modeling = rest.split(*_costs(survey, frames))
+        for _, part in refining.each(range(ROUNDS)):
+            if survey.kept.any():
+                survey.refine(part)
+        table = _table(survey, voxel, measuring)
+        _check_enough(survey, asked, table)
+        notes = [*_image_notes(frames), *survey.notes, *_bead_notes(survey)]
+        if diameter and voxel:
+            notes += check_diameter(diameter, (spots.typical(spots.width) * voxel)[-2:])
+        blur, errors = _model(survey, asked, diameter, voxel, size, modeling)
     warn(notes)
     return Calibration(blur, table, errors, tuple(notes))
 
@@ -164,10 +166,8 @@ def _checked_diameter(diameter: float, voxel: tuple[float, ...] | None) -> float
     return diameter
 
 
-def _survey(
-    frames: list[Frame], size: tuple[int, ...] | None, keep: Sequence[int], reject: Sequence[int]
-) -> Survey:
-    spots = detect(frames)
+def _spots(frames: list[Frame], stage: Stage) -> Spots:
+    spots = detect(frames, stage)
     if not len(spots):
         lone = sum(frame.damage.spikes for frame in frames)
         detail = f"only {lone} lone bright pixels" if lone else "no spot stands out from the noise"
@@ -175,7 +175,14 @@ def _survey(
             f"Found 0 beads: {detail}. Give an image of bright beads on a dark background, "
             "each a few pixels wide; if it is one, raise the exposure."
         )
-    return Survey(frames, spots, size and tuple(max(n | 1, 5) for n in size), keep, reject)
+    return spots
+
+
+def _costs(survey: Survey, frames: list[Frame]) -> tuple[float, float, float]:
+    """Roughly how long refining, measuring and modelling take, in refined values of a stamp."""
+    refining = survey.stamps.images.size + sum(frame.light.size for frame in frames) / 3
+    # A model's cost grows with the beads only while they allow finer grids.
+    return refining, 30.0 * len(survey.spots), refining / 10 + 15_000 * min(survey.kept.sum(), 64)
 
 
 def _check_enough(survey: Survey, grid: Grid | None, table: np.ndarray) -> None:
@@ -205,14 +212,18 @@ def _model(
     diameter: float,
     voxel: tuple[float, ...] | None,
     size: tuple[int, ...] | None,
+    stage: Stage,
 ) -> tuple[PSFGrid, dict[Grid, float]]:
+    fitting, choosing, finishing = stage.split(1, 4 * (grid is None), 2)
     field, shape = survey.field(), survey.field_shape
+    fitting.report()
     errors: dict[Grid, float] = {}
     if grid is None:
-        grid, errors = field.choose_grid(candidate_grids(shape, survey.kept.sum(), survey.in_depth))
+        candidates = candidate_grids(shape, survey.kept.sum(), survey.in_depth)
+        grid, errors = field.choose_grid(candidates, choosing)
     grid = tuple(map(min, grid, shape))
     images, noises = field.on_grid(grid, survey.stamps.noise[survey.fitted])
-    psfs = finished(images, noises, diameter / np.array(voxel) if diameter else None)
+    psfs = finished(images, noises, diameter / np.array(voxel) if diameter else None, finishing)
     if size is not None:
         psfs = np.array([resized(psf, size) for psf in psfs])
     nodes = list(map(even_nodes, shape, grid))
@@ -220,8 +231,8 @@ def _model(
     return PSFGrid(psfs, nodes, voxel_size=voxel, field_shape=shape), errors
 
 
-def _table(survey: Survey, voxel: tuple[float, ...] | None) -> np.ndarray:
-    axes, widths = "zyx"[-len(survey.field_shape) :], survey.widths()
+def _table(survey: Survey, voxel: tuple[float, ...] | None, stage: Stage) -> np.ndarray:
+    axes, widths = "zyx"[-len(survey.field_shape) :], survey.widths(stage)
     columns = {
         "image": survey.spots.frame,
         **dict(zip(axes, survey.stamps.position.T, strict=True)),

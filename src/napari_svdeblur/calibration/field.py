@@ -13,6 +13,9 @@ import numpy as np
 from scipy import linalg, ndimage
 from scipy.spatial.distance import cdist
 
+from ..backend import threads
+from .stages import Stage
+
 Grid = tuple[int, ...]
 
 MAX_COMPONENTS = 16
@@ -35,7 +38,7 @@ class Smoother:
         self._mean = np.average(scores, axis=0, weights=weights)
         root = np.sqrt(weights / weights.mean())[:, None]
         target = root * (scores - self._mean)
-        fits = [self._fit(places, target, root, length) for length in LENGTHS]
+        fits = threads.run(lambda length: self._fit(places, target, root, length), LENGTHS)
         _, self._length, self._coefficients = min(fits, key=lambda fit: fit[0])
 
     def __call__(self, places: np.ndarray) -> np.ndarray:
@@ -48,20 +51,21 @@ class Smoother:
         self, places: np.ndarray, target: np.ndarray, root: np.ndarray, length: float
     ) -> tuple[float, float, np.ndarray]:
         """Ridge regression, with the best ridge for each column and its leave-one-out error."""
-        values, vectors = linalg.eigh(self._covariance(self._anchors, length))
+        values, vectors = np.linalg.eigh(self._covariance(self._anchors, length))
         large = values > 1e-8 * values[-1]
         whiten = vectors[:, large] / np.sqrt(values[large])
-        u, s, vt = linalg.svd(root * self._covariance(places, length) @ whiten, full_matrices=False)
-        projected = u.T @ target
+        design = root * self._covariance(places, length) @ whiten
+        # With orthogonal columns, each ridge is a division.
+        powers, turn = np.linalg.eigh(design.T @ design)
+        design = design @ turn
+        projected, gains = design.T @ target, 1 / (powers + RIDGES[:, None])
         best, coefficients = (target**2).sum(axis=0), np.zeros_like(projected)
-        for ridge in RIDGES:
-            shrink = s**2 / (s**2 + ridge)
-            left_out = (target - u * shrink @ projected) / (1 - u**2 @ shrink)[:, None]
-            error = (left_out**2).sum(axis=0)
+        for gain, leverage in zip(gains, gains @ design.T**2, strict=True):
+            trial = gain[:, None] * projected
+            error = (1 - leverage) ** -2 @ (target - design @ trial) ** 2
             better = error < best
-            best[better] = error[better]
-            coefficients[:, better] = (s / (s**2 + ridge))[:, None] * projected[:, better]
-        return float(best.sum()), length, whiten @ vt.T @ coefficients
+            best[better], coefficients[:, better] = error[better], trial[:, better]
+        return float(best.sum()), length, whiten @ (turn @ coefficients)
 
 
 class Field:
@@ -80,14 +84,14 @@ class Field:
         flat = flat / self._scales[:, None]
         self._mean = self._weights.astype(np.float32) @ flat
         centered = (flat - self._mean) * self._core
-        gram, root = (centered @ centered.T).astype(float), np.sqrt(self._weights)
-        values, vectors = linalg.eigh(root[:, None] * gram * root)
-        strong = np.flatnonzero(values > 1e-8 * self._mean @ self._mean)[-MAX_COMPONENTS:]
+        root, seen = np.sqrt(self._weights)[:, None], centered[:, self._core > 0]
+        values, vectors = _principal(root.astype(np.float32) * seen, 1e-8 * self._mean @ self._mean)
         # Each component is a mix of the stamps, from which the noise in any PSF follows.
-        self._mixes = (root[:, None] * vectors[:, strong] / np.sqrt(values[strong])).T
+        self._mixes = (root * vectors / np.sqrt(values)).T
         self._components = self._mixes.astype(np.float32) @ centered
-        self._scores = gram @ self._mixes.T
-        self._unexplained = np.maximum(np.diag(gram) - (self._scores**2).sum(axis=1), 0)
+        self._scores = (centered @ self._components.T).astype(float)
+        squares = np.einsum("np,np->n", seen, seen)
+        self._unexplained = np.maximum(squares - (self._scores**2).sum(axis=1), 0)
         self._smoother = Smoother(places, self._scores, self._weights)
 
     def at(self, places: np.ndarray) -> np.ndarray:
@@ -103,14 +107,16 @@ class Field:
         mixes = self._weights + scores @ self._mixes
         return self._psfs(scores), np.linalg.norm(mixes * noise / self._scales, axis=1)
 
-    def choose_grid(self, candidates: Sequence[Grid]) -> tuple[Grid, dict[Grid, float]]:
+    def choose_grid(
+        self, candidates: Sequence[Grid], stage: Stage
+    ) -> tuple[Grid, dict[Grid, float]]:
         """The coarsest grid that predicts left-out beads as well as any, and each grid's error.
 
         The first candidate is the single PSF. It is given up only on clear evidence.
         """
         if len(self._places) < MIN_BEADS:
             return candidates[0], {}
-        errors = self._left_out_errors(candidates)
+        errors = self._left_out_errors(candidates, stage)
         means = errors @ self._weights
         excess = errors - errors[np.argmin(means)]
         gaps = excess @ self._weights
@@ -120,11 +126,12 @@ class Field:
         table = dict(zip(candidates, np.sqrt(means).tolist(), strict=True))
         return candidates[int(np.argmax(adequate))], table
 
-    def _left_out_errors(self, candidates: Sequence[Grid]) -> np.ndarray:
+    def _left_out_errors(self, candidates: Sequence[Grid], stage: Stage) -> np.ndarray:
         """Squared relative error of each grid (rows) on each bead (columns)."""
         errors = np.empty((len(candidates), len(self._places)))
         folds = np.random.default_rng(0).permutation(len(self._places)) % FOLDS
-        for out in (folds == fold for fold in range(FOLDS)):
+
+        def leave(out: np.ndarray) -> None:
             places, scores, weights = self._places[~out], self._scores[~out], self._weights[~out]
             smoother = Smoother(places, scores, weights)
             for row, grid in zip(errors, candidates, strict=True):
@@ -132,10 +139,23 @@ class Field:
                 if max(grid) > 1:
                     predicted = _windows(self._places[out], grid) @ _node_scores(smoother, grid)
                 row[out] = ((self._scores[out] - predicted) ** 2).sum(axis=1)
+
+        stage.map(leave, [folds == fold for fold in range(FOLDS)])
         return (errors + self._unexplained) / (self._mean @ self._mean)
 
     def _psfs(self, scores: np.ndarray) -> np.ndarray:
         return (self._mean + scores.astype(np.float32) @ self._components).reshape(-1, *self._shape)
+
+
+def _principal(rows: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray]:
+    """The leading eigenvalues of `rows @ rows.T` that exceed `least`, and their vectors."""
+    # Both Gram matrices have those values, so the smaller one serves.
+    tall = len(rows) > rows.shape[1]
+    gram = (rows.T @ rows if tall else rows @ rows.T).astype(float)
+    leading = max(len(gram) - MAX_COMPONENTS, 0), len(gram) - 1
+    values, vectors = linalg.eigh(gram, subset_by_index=leading)
+    values, vectors = values[values > least], vectors[:, values > least]
+    return values, rows @ vectors / np.sqrt(values) if tall else vectors
 
 
 def candidate_grids(field: Sequence[int], beads: int, in_depth: bool) -> list[Grid]:

@@ -13,7 +13,8 @@ from ..errors import InputError
 from ..image import Image, voxel_size_of
 from ..psf.checks import PerAxis, by, per_axis, positive
 from ..psf.cleaning import count_step, inliers
-from .ground import BLOCK, background, sample, untilted
+from .ground import BLOCK, Ground, sample, untilted
+from .stages import Stage
 
 MIN_SIDE = 7
 FULL_SCALES = [2**bits - 1 for bits in (8, 10, 12, 14, 16)]
@@ -33,17 +34,21 @@ class Frame:
     not_finite: int
 
     @classmethod
-    def of(cls, pixels: np.ndarray, saturation: float | None, inspector: Inspector) -> "Frame":
+    def of(
+        cls, pixels: np.ndarray, saturation: float | None, inspector: Inspector, stage: Stage
+    ) -> "Frame":
         finite = np.isfinite(pixels)
         if not finite.any():
             raise InputError("The bead image holds only NaN or infinite values. Export it again.")
         _, (found,) = inspector.taught([(pixels, finite)])
+        stage.report(0.7)
         valid = found.valid if found.spikes is None else found.valid | found.spikes
         filled, valid = _bridged(found.values, valid)
         filled = np.where(valid, filled, np.median(sample(filled[valid])))
         values = sample(filled)
         step = count_step(values[values <= np.percentile(values, 99.5)])
-        floor = background(np.where(valid, filled, np.nan), BLOCK, step)
+        floor = Ground(pixels.shape, BLOCK).under(filled, valid, step)
+        stage.report(0.85)
         light = (filled - floor) * valid
         noise = max(float(inliers(sample(light[valid]), step).std()), 1e-5 * float(light.max()))
         # A camera clips what it read, before any flicker was evened out.
@@ -53,6 +58,7 @@ class Frame:
         else:
             saturated = filled >= positive("saturation", saturation)
         lost = int(np.count_nonzero(~finite))
+        stage.report()
         return cls(light, untilted(floor), valid, saturated, step, noise, found.damage(), lost)
 
 

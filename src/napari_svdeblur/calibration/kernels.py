@@ -7,6 +7,7 @@ from ..errors import InputError
 from ..psf.cleaning import denoised
 from ..psf.geometry import resized, support
 from ..psf.measured import MEASURED_LOSS
+from .stages import Stage
 
 REGULARIZATION = 0.01  # of the division by the bead's spectrum; it amplifies fivefold at most
 
@@ -27,11 +28,16 @@ def check_diameter(diameter: float, width: np.ndarray) -> list[str]:
     return []
 
 
-def finished(images: np.ndarray, noises: np.ndarray, diameter: np.ndarray | None) -> np.ndarray:
+def finished(
+    images: np.ndarray, noises: np.ndarray, diameter: np.ndarray | None, stage: Stage
+) -> np.ndarray:
     """Non-negative PSFs of one shape, freed of noise and of a bead `diameter` pixels wide."""
-    psfs = [_cleaned(each.astype(float), noise) for each, noise in zip(images, noises, strict=True)]
-    if diameter is not None:
-        psfs = [_without_bead(psf, diameter) for psf in psfs]
+
+    def finish(node: int) -> np.ndarray:
+        psf = _cleaned(images[node].astype(float), noises[node])
+        return psf if diameter is None else _without_bead(psf, diameter)
+
+    psfs = stage.map(finish, range(len(images)))
     shape = np.max([support(psf, MEASURED_LOSS) for psf in psfs], axis=0)
     return np.array([resized(psf, shape) for psf in psfs])
 

@@ -7,11 +7,12 @@ import numpy as np
 
 from ..errors import InputError
 from ..psf.checks import by
-from ..psf.measure import fwhm
+from ..psf.measure import FINENESS, fwhm_along
 from . import verdicts
 from .detection import Spots
 from .field import Field
 from .frames import Frame
+from .stages import Stage
 from .stamps import Stamps
 
 REACH = 3.0  # of a PSF, in FWHMs
@@ -34,6 +35,7 @@ class Survey:
         shape: tuple[int, ...] | None,
         keep: Sequence[int],
         reject: Sequence[int],
+        stage: Stage,
     ) -> None:
         self.spots = spots
         self.field_shape = tuple(np.max([frame.light.shape for frame in frames], axis=0).tolist())
@@ -51,7 +53,9 @@ class Survey:
                 f"Found {len(spots)} spots of {by(shape)} pixels, too many to hold. Give a smaller "
                 "shape or fewer images, and check that they show beads."
             )
-        self.stamps = Stamps(frames, spots, shape)
+        judging, cutting = stage.split(1, 4)
+        judging.report()
+        self.stamps = Stamps(frames, spots, shape, cutting)
         self.in_depth = self._spread_in_depth()
         self.misfit = np.zeros(len(spots))
 
@@ -81,21 +85,32 @@ class Survey:
         weights /= 1 + (misfit / max(3 * np.median(misfit), 0.05)) ** 2
         return Field(self.stamps.images[rows], self.places[rows], weights)
 
-    def refine(self) -> None:
+    def refine(self, stage: Stage) -> None:
         """Fit the field, measure every bead against it, and judge anew."""
-        models = self.field().at(self.places)
-        self.stamps.refine(models)
+        fitting, measuring, judging = stage.split(2, 5, 1)
+        models, images = self.field().at(self.places), self.stamps.images
+        fitting.report()
+        self.stamps.refine(models, measuring)
+
+        def compare(some: np.ndarray) -> None:
+            self.misfit[some] = verdicts.misfits(images[some], models[some])
+
         rows = np.flatnonzero(self._first == verdicts.KEPT)
-        self.misfit[rows] = verdicts.misfits(self.stamps.images[rows], models[rows])
+        judging.batches(compare, rows, images[0].size)
         judged = self._first.copy()
         clumps = verdicts.clumps(self.places[rows], self.stamps.flux[rows], self.misfit[rows])
         judged[rows[clumps]] = verdicts.CLUMP
         self.verdicts = self._overruled(judged)
 
-    def widths(self) -> np.ndarray:
+    def widths(self, stage: Stage) -> np.ndarray:
         """Each spot's FWHM in pixels."""
-        center = tuple(size // 2 for size in self.stamps.shape)
-        return np.array([fwhm(image, center) for image in self.stamps.images])
+        images, shape = self.stamps.images, self.stamps.shape
+
+        def measure(rows: np.ndarray) -> np.ndarray:
+            centers = np.column_stack([rows, *(np.full_like(rows, size // 2) for size in shape)])
+            return np.column_stack([fwhm_along(images, centers, n) for n in range(1, images.ndim)])
+
+        return np.concatenate(stage.batches(measure, np.arange(len(images)), FINENESS * max(shape)))
 
     def _overruled(self, judged: np.ndarray) -> np.ndarray:
         final = judged.copy()

@@ -50,10 +50,12 @@ def first_verdicts(frames: list[Frame], spots: Spots) -> np.ndarray:
     around = np.median(heights[_peers(spots.position[rows])], axis=1) if len(rows) else heights
     verdicts[rows[heights < 0.8 * MIN_BRIGHTNESS * around]] = DIM
     core = 2 * np.ceil(MARGIN[-len(width) :] * width - 0.5).astype(int) + 1
-    for index, (number, pixel) in enumerate(zip(spots.frame, np.rint(spots.position), strict=True)):
+    core, top = core.tolist(), (2 * np.ceil(width).astype(int) + 1).tolist()
+    pixels = np.rint(spots.position).tolist()
+    for index, (number, pixel) in enumerate(zip(spots.frame, pixels, strict=True)):
         if not window(frames[number].valid, pixel, core).all():
             verdicts[index] = CUT_OFF
-        elif window(frames[number].saturated, pixel, 2 * np.ceil(width).astype(int) + 1).any():
+        elif window(frames[number].saturated, pixel, top).any():
             verdicts[index] = SATURATED
     return verdicts
 
@@ -63,20 +65,19 @@ def separations(spots: Spots) -> np.ndarray:
     width = spots.typical(spots.width)
     local = np.clip((spots.width / width).prod(axis=1) ** (1 / len(width)), 1, 1.5)
     nearest = np.full(len(spots), np.inf)
-    for index, others in enumerate(spots.neighbors(2 * SEPARATION * width)):
-        others = others[spots.height[others] > 0.1 * spots.height[index]]
-        steps = (spots.position[others] - spots.position[index]) / (width * local[index])
-        nearest[index] = np.linalg.norm(steps, axis=1).min(initial=np.inf)
+    rows, others = spots.neighbors(2 * SEPARATION * width)
+    steps = (spots.position[others] - spots.position[rows]) / (width * local[rows, None])
+    bright = spots.height[others] > 0.1 * spots.height[rows]
+    np.minimum.at(nearest, rows[bright], np.linalg.norm(steps[bright], axis=1))
     return nearest
 
 
 def misfits(stamps: np.ndarray, models: np.ndarray) -> np.ndarray:
     """Relative error of each stamp near its core, after smoothing away most of the noise."""
-    errors = []
-    for stamp, model in zip(stamps, models, strict=True):
-        rest, core = (ndimage.gaussian_filter(each, 0.8) for each in (stamp - model, model))
-        errors.append(np.linalg.norm(rest[core > 0.02 * core.max()]) / np.linalg.norm(core))
-    return np.array(errors)
+    axes = tuple(range(1, stamps.ndim))
+    rest, core = (ndimage.gaussian_filter(it, 0.8, axes=axes) for it in (stamps - models, models))
+    rest *= core > 0.02 * core.max(axes, keepdims=True)
+    return np.sqrt((rest**2).sum(axes) / (core**2).sum(axes))
 
 
 def clumps(places: np.ndarray, flux: np.ndarray, misfit: np.ndarray) -> np.ndarray:

@@ -7,7 +7,6 @@ import numpy as np
 import scipy  # loads `interpolate` on first use
 from scipy import ndimage
 
-from .geometry import window
 from .kernels import offsets
 
 FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
@@ -40,14 +39,40 @@ def profiles(spot: np.ndarray, index: tuple[int, ...]) -> list[np.ndarray]:
     ]
 
 
+def lines_along(image: np.ndarray, pixels: np.ndarray, axis: int, steps: np.ndarray) -> np.ndarray:
+    """A row for each pixel: the values at `steps` from it along an axis, zero beyond the image."""
+    index = list(pixels.T[:, :, None])
+    along = index[axis] + steps
+    index[axis] = along.clip(0, image.shape[axis] - 1)
+    return np.where(index[axis] == along, image[tuple(index)], 0)
+
+
 def fwhm(spot: np.ndarray, through: tuple[int, ...] | None = None) -> np.ndarray:
     """Full width at half maximum in pixels, along each axis through the peak or a given pixel.
 
     It is NaN along an axis where the spot does not fall to half on both sides.
     """
-    index = peak_index(spot) if through is None else through
-    lines = profiles(spot, index)
-    return np.array([_width(line, start) for line, start in zip(lines, index, strict=True)])
+    pixels = np.array([peak_index(spot) if through is None else through])
+    return np.concatenate([fwhm_along(spot, pixels, axis) for axis in range(spot.ndim)])
+
+
+def fwhm_along(image: np.ndarray, pixels: np.ndarray, axis: int) -> np.ndarray:
+    """The FWHM along one axis through each of many pixels, which are the rows of `pixels`."""
+    length, starts = image.shape[axis], pixels[:, axis]
+    widths = np.full(len(pixels), np.nan)
+    lit = (image[tuple(pixels.T)] > 0) & (length >= 3)
+    near = lit & (starts >= _NEAR) & (starts < length - _NEAR)
+    if near.any():
+        widths[near] = _widths(
+            lines_along(image, pixels[near], axis, np.arange(-_NEAR, _NEAR)), _NEAR
+        )
+    far = lit & ~(widths < _NEAR)
+    if far.any():
+        size = min(length, 2 * MAX_REACH)
+        before = starts[far, None] if size == length else MAX_REACH
+        lines = lines_along(image, pixels[far], axis, np.arange(size) - before)
+        widths[far] = _widths(lines, before)
+    return widths
 
 
 @lru_cache(maxsize=32)
@@ -56,22 +81,19 @@ def _interpolation(length: int) -> np.ndarray:
     return scipy.interpolate.CubicSpline(np.arange(length), np.eye(length))(fine)
 
 
-def _width(line: np.ndarray, start: int) -> float:
-    if len(line) < 3 or line[start] <= 0:
-        return math.nan
-    if _NEAR <= start < len(line) - _NEAR > _NEAR:
-        near = _width(line[start - _NEAR : start + _NEAR], _NEAR)
-        if near < _NEAR:
-            return near
-    if len(line) > 2 * MAX_REACH:
-        line, start = window(line, [start], [2 * MAX_REACH]), MAX_REACH
-    fine = _interpolation(len(line)) @ line
-    first = max(start - 1, 0) * FINENESS
-    top = first + int(np.argmax(fine[first : (start + 1) * FINENESS + 1]))
-    width = 0.0
-    for side in (fine[top:] / fine[top], fine[top::-1] / fine[top]):
-        out = int(np.argmax(side < 0.5))
-        if out == 0:
-            return math.nan
-        width += out - (0.5 - side[out]) / (side[out - 1] - side[out])
-    return width / FINENESS
+def _widths(lines: np.ndarray, starts: np.ndarray | int) -> np.ndarray:
+    """Of the peak within a pixel of each line's start."""
+    fine = lines @ _interpolation(lines.shape[1]).T
+    rows, samples = np.arange(len(fine)), np.arange(fine.shape[1])
+    around = np.broadcast_to(starts, (len(fine), 1)) * FINENESS + np.arange(-FINENESS, FINENESS + 1)
+    around = around.clip(0, samples[-1])
+    top = around[rows, fine[rows[:, None], around].argmax(axis=1)]
+    half = fine[rows, top] / 2
+    low, after = fine < half[:, None], samples > top[:, None]
+    ends = []
+    for outside, step in ((low & after, 1), (low & ~after, -1)):
+        out = samples[::step][outside[:, ::step].argmax(axis=1)]
+        inner = fine[rows, (out - step) % len(samples)]
+        drop = np.where(outside[rows, out], inner - fine[rows, out], np.nan)
+        ends.append(out - step * (half - fine[rows, out]) / drop)
+    return (ends[0] - ends[1]) / FINENESS
