@@ -1,5 +1,6 @@
 """Blur models from beads and from optics. Run all parts, or those named, such as `field real`."""
 
+import time
 import warnings
 
 import numpy as np
@@ -189,11 +190,43 @@ def nucleus():
     print_table("Correlation with the confocal channel", header, rows)
 
 
+def timed(function):
+    """Wall and CPU seconds."""
+    wall, cpu = time.perf_counter(), time.process_time()
+    function()
+    return time.perf_counter() - wall, time.process_time() - cpu
+
+
+def speed():
+    image = np.asarray(sv.read_image(data_dir() / "captures" / "nucleosomes-1.png"))
+    reports = []
+    blur = sv.calibrate(image).blur
+    # With the automatic choices made beforehand, only the iterations are timed.
+    settings = {**sv.restore(image, blur, max_iter=2).settings, "max_iter": 100, "tol": 0}
+
+    def calibrate():
+        reports.clear()
+        sv.calibrate(image, callback=lambda done: reports.append((done, time.perf_counter())))
+
+    def restore():
+        assert sv.restore(image, blur, **settings).iterations == 100
+
+    ours, theirs = np.min([[timed(calibrate), timed(restore)] for _ in range(3)], axis=0)
+    rows = [["calibrate", *ours], ["100 iterations of restore", *theirs], ["Ratio", *ours / theirs]]
+    print_table("Nucleosomes", ["Call", "Wall, s", "CPU, s"], rows)
+    done, clock = np.transpose(reports)
+    spent = (clock - clock[0]) / np.ptp(clock)
+    header = ["Reports", "Longest silence, % of the time", "Furthest from the clock, points"]
+    row = [len(done), 100 * np.diff(spent).max(), 100 * abs(done - spent).max()]
+    print_table("Progress of calibrate", header, [row])
+
+
 PARTS = {
     "accuracy": accuracy,
     "uniform": uniform,
     "field": restored_field,
     "real": real_beads,
+    "speed": speed,
     "depth": thick_specimen,
     "nucleus": nucleus,
 }
