@@ -42,6 +42,7 @@ plugins:
 
 nav:
   - Home: index.md
+  - Terms: terms.md
   - Jobs:
       - Restore: restore.md
       - Optics: optics.md

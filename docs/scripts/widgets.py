@@ -1,8 +1,9 @@
 """Make the pictures of the widgets in docs/images: xvfb-run -a python docs/scripts/widgets.py"""
 
+import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,9 @@ import napari
 from PIL import Image
 from qtpy.QtWidgets import QApplication
 
-IMAGES = Path(__file__).parents[1] / "images"
+import napari_svdeblur as sv
+
+IMAGES = Path(__file__).resolve().parents[1] / "images"
 
 
 def settle(widget: Any) -> None:
@@ -52,6 +55,12 @@ def main() -> None:
             step()
             settle(widget)
         widget.find_cones()
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        for name in ("control", "treated", "washout"):
+            sv.write_image(f"day1/{name}.tif", sv.samples.filaments().image)
+        with pictured("batch-widget.png", "Batch", "filaments", 620) as widget:
+            widget.inputs.folder.box.value = "day1"
+            widget.start()
 
 
 if __name__ == "__main__":
