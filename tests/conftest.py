@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
+# No process in the background, whose end would change how later tests compute.
+os.environ["SVDEBLUR_COMPILE"] = "on-use"
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 

@@ -69,3 +69,9 @@ def along(axis: int, ndim: int) -> Shape:
 def box(start: Shape, shape: Shape) -> tuple[slice, ...]:
     """The index of the block of `shape` that begins at `start`."""
     return tuple(slice(s, s + n) for s, n in zip(start, shape, strict=True))
+
+
+def slabs(shape: Shape) -> list[slice]:
+    """Runs of a volume's planes that stay in the cache. A plane is one."""
+    step = max(1, 300_000 // (shape[-2] * shape[-1])) if len(shape) == 3 else shape[0]
+    return [slice(first, first + step) for first in range(0, shape[0], step)]

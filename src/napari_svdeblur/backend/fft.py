@@ -17,6 +17,7 @@ import scipy.fft
 
 from ..errors import unknown_name
 from . import threads
+from .ahead import compiled
 from .arrays import Array, Shape, along, namespace
 from .notices import log_once
 from .vector import butterflies, loops
@@ -39,7 +40,7 @@ def vectorised(x: Array, shape: Shape = (2,)) -> bool:
     asked = os.environ.get("SVDEBLUR_FFT", "").strip().lower() or "auto"
     if asked not in ("auto", "scipy"):
         raise unknown_name("SVDEBLUR_FFT", asked, ("auto", "scipy"))
-    single = namespace(x) is np and x.dtype in (np.float32, np.complex64)
+    single = compiled(x) and x.dtype in (np.float32, np.complex64)
     fits = shape[-1] % 2 == 0 and butterflies.radices(math.prod(shape)) is not None
     with _checking:
         return asked == "auto" and single and fits and _agrees_with_scipy()

@@ -10,6 +10,7 @@ from numba import types
 from numba.extending import intrinsic, register_jitable
 
 from . import threads
+from .ahead import compiled
 from .arrays import Array, namespace
 from .jit import jit
 
@@ -73,8 +74,9 @@ class pointwise:
         strided = xp is np and not result.flags.c_contiguous
         if strided or any(a.ndim and a.shape != result.shape for a in args):
             raise ValueError(f"{self.formula.__name__} takes contiguous arrays of one shape")
-        if xp is not np:
-            result[...] = self.formula(*args)
+        if not compiled(first):
+            with np.errstate(all="ignore"):
+                result[...] = self.formula(*args)
             return result
         flat, target = [a.ravel() if a.ndim else a for a in args], result.ravel()
 
@@ -95,7 +97,7 @@ def _dot(a: Array, b: Array) -> float:
 
 def dot(a: Array, b: Array) -> float:
     """⟨a, b⟩, summed in double precision. BLAS would start threads of its own."""
-    if namespace(a) is np:
+    if compiled(a):
         return float(_dot(a.ravel(), b.ravel()))
     return float((a * b).sum(dtype=np.float64))
 

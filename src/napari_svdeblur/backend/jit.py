@@ -9,10 +9,8 @@ from pathlib import Path
 from typing import Any
 
 import numba
-import numpy as np
 from numba.core import event
 
-from .arrays import Array, namespace
 from .notices import announce_compile
 
 _OPTIONS: dict[str, Any] = {
@@ -36,11 +34,6 @@ def jit(function: Callable[..., Any], *inlined: Callable[..., Any]) -> Callable[
     if store := getattr(compiled, "_cache", None):
         store.save_overload = partial(_unless_full, store.save_overload)
     return compiled
-
-
-def compiled(x: Array) -> bool:
-    """Whether work on `x` takes a compiled loop, where it could also be done on whole arrays."""
-    return namespace(x) is np
 
 
 def _unless_full(save: Callable[..., None], *args: Any) -> None:

@@ -8,8 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from . import threads
+from .ahead import compiled
 from .arrays import Array, Shape, as_volume, namespace
-from .jit import compiled, jit
+from .jit import jit
 
 # So many numbers stay in the cache, and may be summed in their own precision.
 _RUN = 2048
@@ -38,7 +39,7 @@ def _dots(start: int, stop: int, parts: Array, rows: Array, which: Array, x: Arr
 
 def combine(rows: Array, shares: np.ndarray, into: int) -> None:
     """Replace one of the rows by Σ shares[k]·rows[k]. Those with no share are not read."""
-    if not compiled(rows):
+    if not compiled(rows[0]):
         total = namespace(rows).zeros(rows.shape[1:], rows.dtype)
         for k in np.flatnonzero(shares).tolist():
             total += float(shares[k]) * rows[k]

@@ -52,6 +52,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:
         # Collecting the libraries' objects would hold up the exit by most of a second.
         atexit.register(gc.freeze)
+        # Likewise while they are imported. Arrays are freed without the collector.
+        gc.set_threshold(50_000)
     for stream in (sys.stdout, sys.stderr):
         # Help has µ and ×, which some code pages lack.
         if isinstance(stream, io.TextIOWrapper):

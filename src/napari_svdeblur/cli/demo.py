@@ -25,12 +25,14 @@ def demo(
     from .. import samples
     from ..io import atomic, check_output
     from ..pipeline import restore
+    from ..pipeline.rehearsal import compile_ahead
 
     output = output / DEFAULT if output.is_dir() or not output.suffix else output
     if output.suffix.lower() != ".png":
         raise InputError(f"The demo saves a PNG, and not {output}. End the name with .png.")
     # The demo's own file is replaced, so that it can be run twice.
     output = check_output(output, overwrite=overwrite or output == DEFAULT)
+    compile_ahead()
     sample = samples.filaments()
     truth: Any = sample.truth
     with progress("Restoring") as update:

@@ -72,7 +72,9 @@ def restore(
     from ..assessment.report import check_report_name
     from ..batch import Recipe
     from ..io import open_blurs
+    from ..pipeline.rehearsal import compile_ahead
 
+    compile_ahead()
     page = report and check_report_name(report)
     if blur and typed.optics:
         raise InputError("--blur and the optics both give the blur. Leave out one of them.")

@@ -4,13 +4,12 @@ A run of one to three pixels stands out by its height over the pixels on both si
 spot those are on a slope, since the blur spreads its light, and beside a spike they are level.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..backend.arrays import as_volume
-from ..backend.jit import jit
+from ..backend import threads
+from ..backend.arrays import as_volume, slabs
 from .grain import Grain
 
 WIDTHS = 3
@@ -55,6 +54,24 @@ def find_spikes(
     values: np.ndarray, valid: np.ndarray, grain: Grain, steep: np.ndarray, least: float
 ) -> Spikes:
     """No spike is lower than `least`."""
+    if len(parts := slabs(values.shape)) == 1:
+        return _find_spikes(values, valid, grain, steep, least)
+    where = np.empty(values.shape, bool)
+
+    def search(part: slice) -> tuple[np.ndarray, np.ndarray]:
+        where[part], mended, sharp = _find_spikes(values[part], valid[part], grain, steep, least)
+        return mended[where[part]], sharp
+
+    levels, heights = map(np.concatenate, zip(*threads.run(search, parts), strict=True))
+    if levels.size:
+        values = values.copy()
+        values[where] = levels
+    return Spikes(where, values, heights)
+
+
+def _find_spikes(
+    values: np.ndarray, valid: np.ndarray, grain: Grain, steep: np.ndarray, least: float
+) -> Spikes:
     steep = np.where(steep < _STEEPEST, np.maximum(steep, 0.8), np.nan)
     # Noise can level the slope beside a faint spot, and more so beside a steep one.
     bars = np.maximum(_DEVIATIONS, 5 * steep)
@@ -64,9 +81,9 @@ def find_spikes(
     after, found, heights = before, np.zeros(before.shape, bool), None
     # Spikes that lie close together hide each other, until the highest are gone.
     for _ in range(_ROUNDS):
-        scores, levels = np.zeros(before.shape, np.float32), np.empty_like(before)
-        if not _score(after, _MARGIN * steep, bars, grain.base, grain.gain, least, scores, levels):
+        if not (scored := _score(after, _MARGIN * steep, bars, grain, least)):
             break
+        scores, levels = scored
         if heights is None:
             nearly = np.nonzero(scores > _NEARLY)
             heights = np.abs(before[nearly] - levels[nearly])
@@ -99,49 +116,46 @@ def _windows(planes: np.ndarray, at: tuple[np.ndarray, ...], reach: int) -> np.n
     return planes[z, (y + steps[:, None]).clip(0, rows - 1), (x + steps).clip(0, columns - 1)]
 
 
-@jit
 def _score(
-    planes: np.ndarray,
-    steep: np.ndarray,
-    bars: np.ndarray,
-    base: float,
-    gain: float,
-    least: float,
-    scores: np.ndarray,
-    levels: np.ndarray,
-) -> int:
-    """Give the pixels of each run that stands out its steepness over a spike's, and their level."""
-    count, (depth, rows, columns) = 0, planes.shape
-    flat, score, level = planes.ravel(), scores.ravel(), levels.ravel()
-    screen = (_DEVIATIONS / 1.5) ** 2
-    for axis in range(2):
-        step, length = (columns, rows) if axis == 0 else (1, columns)
-        for row in range(depth * rows):
-            for column in range(columns):
-                place, i = row % rows if axis == 0 else column, row * columns + column
-                if place < 2 or place > length - 3:
-                    continue
-                a, b, c = flat[i - 2 * step], flat[i - step], flat[i]
-                # Both sides of a run are cliffs.
-                if not min((c - b) ** 2, (c + a - 2 * b) ** 2) > screen * base:
-                    continue
-                for width in range(1, min(WIDTHS, length - 2 - place) + 1):
-                    d, e = flat[i + width * step], flat[i + (width + 1) * step]
-                    slope, sign, height = (b - a + e - d) / 2, math.copysign(1, c - b), math.inf
-                    for k in range(width):
-                        inner = flat[i + k * step]
-                        for side in (b + (k + 1) * slope, d - (width - k) * slope):
-                            gap = sign * (inner - side)
-                            height = gap if not gap >= height else height
-                    beside = math.sqrt(base + gain * max((b + d) / 2, 0.0))
-                    noise = math.sqrt(base + gain * max((b + d + max(sign, 0) * height) / 2, 0.0))
-                    if not height > max(bars[axis, width - 1] * noise, least) + 0 * (a + d + e):
-                        continue
-                    relief = max(abs(b - a + d - e) / 2 - beside, 1e-3 * height)
-                    ratio = height / relief / steep[axis, width - 1]
-                    for k in range(width):
-                        if ratio > score[i + k * step]:
-                            score[i + k * step] = ratio
-                            level[i + k * step] = b + (d - b) * (k + 1) / (width + 1)
-                            count += 1
-    return count
+    planes: np.ndarray, steep: np.ndarray, bars: np.ndarray, grain: Grain, least: float
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """For the pixels of each run that stands out: its steepness over a spike's, and their level."""
+    flat, runs = planes.ravel(), []
+
+    def deviation(light: np.ndarray) -> np.ndarray:
+        return np.sqrt(grain.base + grain.gain * np.maximum(light, 0))
+
+    for axis, step in enumerate((planes.shape[2], 1)):
+        length, cliffs = planes.shape[axis + 1], _cliffs(flat, step, grain)
+        place = cliffs // step % length
+        for width in range(1, WIDTHS + 1):
+            first = cliffs[(place >= 2) & (place + width + 2 <= length)]
+            lines = flat[first + step * np.arange(-2, width + 2)[:, None]].astype(float)
+            (a, b), inner, (d, e) = lines[:2], lines[2:-2], lines[-2:]
+            k, slope, sign = np.arange(width)[:, None], (b - a + e - d) / 2, np.sign(inner[0] - b)
+            sides = b + (k + 1) * slope, d - (width - k) * slope
+            height = np.min([sign * (inner - side) for side in sides], axis=(0, 1))
+            noise = deviation((b + d + np.maximum(sign, 0) * height) / 2)
+            out = height > np.maximum(bars[axis, width - 1] * noise, least)
+            relief = np.maximum(np.abs(b - a + d - e) / 2 - deviation((b + d) / 2), 1e-3 * height)
+            ratio = height[out] / relief[out] / steep[axis, width - 1]
+            levels = b + (d - b) * (k + 1) / (width + 1)
+            runs += [(first[out] + n * step, ratio, levels[n, out]) for n in range(width)]
+    if not any(len(at) for at, _, _ in runs):
+        return None
+    scores, levels = np.zeros_like(planes), np.empty_like(planes)
+    for at, ratio, level in runs:
+        higher = ratio > scores.flat[at]
+        scores.flat[at[higher]], levels.flat[at[higher]] = ratio[higher], level[higher]
+    return scores, levels
+
+
+def _cliffs(flat: np.ndarray, step: int, grain: Grain) -> np.ndarray:
+    """Where a run may begin: far from the pixel before, and from the line of the two before."""
+    a, b, c = flat[: -2 * step], flat[step:-step], flat[2 * step :]
+    share = (_DEVIATIONS / 1.5) ** 2
+    with np.errstate(over="ignore", invalid="ignore"):
+        screen = np.minimum(b, c).clip(0) * np.float32(share * grain.gain)
+        screen += np.float32(share * grain.base)
+        at = np.flatnonzero(np.square(c - b) > screen)
+        return at[np.square(c[at] + a[at] - 2 * b[at]) > screen[at]] + 2 * step

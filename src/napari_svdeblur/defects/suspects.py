@@ -5,6 +5,8 @@ import math
 import numpy as np
 from scipy import ndimage
 
+from ..backend import threads
+from ..backend.arrays import slabs
 from .gaps import grown
 from .grain import Grain
 
@@ -27,7 +29,29 @@ def find_suspects(
     """Edges that the blur cannot have left, and what they enclose, if they outweigh the noise."""
     if harsh >= _STEP or min(values.shape[-2:]) < 16 or not valid.any():
         return None
-    wild, energy = np.zeros(values.shape, bool), 0.0
+    wild = np.zeros(values.shape, bool)
+
+    def mark(part: slice) -> float:
+        return _mark_edges(wild[part], values[part], valid[part], grain, harsh)
+
+    energy = sum(threads.run(mark, slabs(values.shape)))
+    if not energy:
+        return None
+    if energy < values.size * grain.deviation(float(np.median(values[valid][::7]))) ** 2 / 4:
+        return None
+    wild = grown(wild, 2)
+    for plane in wild.reshape(-1, *wild.shape[-2:]):
+        if plane.any():
+            labels = ndimage.label(~plane)[0]
+            plane |= (np.bincount(labels.ravel()) < 0.05 * plane.size)[labels]
+    return wild if wild.mean() < _MOST else None
+
+
+def _mark_edges(
+    wild: np.ndarray, values: np.ndarray, valid: np.ndarray, grain: Grain, harsh: float
+) -> float:
+    """Returns their energy."""
+    energy = 0.0
     for axis in (-2, -1):
         lines, counted, marks = (np.moveaxis(it, axis, -1) for it in (values, valid, wild))
         with np.errstate(invalid="ignore"):
@@ -39,11 +63,4 @@ def find_suspects(
         beyond = counted[index].all(axis=1) & (size > allowed)
         marks[*(it[beyond] for it in rest), first[beyond] + 2] = True
         energy += float(size[beyond] @ size[beyond]) / 70
-    if energy < values.size * grain.deviation(float(np.median(values[valid][::7]))) ** 2 / 4:
-        return None
-    wild = grown(wild, 2)
-    for plane in wild.reshape(-1, *wild.shape[-2:]):
-        if plane.any():
-            labels = ndimage.label(~plane)[0]
-            plane |= (np.bincount(labels.ravel()) < 0.05 * plane.size)[labels]
-    return wild if wild.mean() < _MOST else None
+    return energy

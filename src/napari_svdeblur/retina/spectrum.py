@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
 import numpy as np
-from scipy import fft, ndimage, signal, special
+import scipy  # loads `signal` on first use
+from scipy import fft, ndimage, special
 
 from ..backend.fft import transfer
 from ..backend.holes import nearest_filled
@@ -78,7 +79,7 @@ def measure(frame: np.ndarray, valid: np.ndarray, psfs: np.ndarray) -> Spectrum:
     cross = np.empty((len(psfs), len(psfs), len(power)))
     lags = _autocorrelation(window, psfs.shape[1:])
     for i, j in combinations_with_replacement(range(len(psfs)), 2):
-        pair = signal.fftconvolve(psfs[i], psfs[j, ::-1, ::-1])
+        pair = scipy.signal.fftconvolve(psfs[i], psfs[j, ::-1, ::-1])
         cross[i, j] = cross[j, i] = rings.of_lags(pair * lags)
     band = _band(power, noise, rings.samples, np.einsum("iir->ir", cross).max(axis=0))
     envelope, coherence, order = np.empty(0), 0.0, np.zeros_like(power)
@@ -169,7 +170,7 @@ def _middle(valid: np.ndarray, side: int = LARGEST_SIDE) -> tuple[slice, ...]:
 
 def _window(valid: np.ndarray) -> np.ndarray:
     """A window on the differences that falls to zero at the edges and at masked areas."""
-    window = np.outer(*(signal.windows.tukey(n + 1, TAPER)[1:-1] for n in valid.shape))
+    window = np.outer(*(scipy.signal.windows.tukey(n + 1, TAPER)[1:-1] for n in valid.shape))
     # Specks are filled in: tapering round each of them would leave nothing of the frame.
     outside = ndimage.maximum_filter(ndimage.minimum_filter(~valid, 5), 5)[:-1, :-1]
     if outside.any() and not outside.all():

@@ -3,7 +3,8 @@
 from typing import Any
 
 import numpy as np
-from scipy import ndimage, signal, spatial
+import scipy  # loads `signal` and `spatial` on first use
+from scipy import ndimage
 
 from ..image import Image
 from ..retina.candidates import retina_psfs
@@ -21,7 +22,7 @@ def cones() -> Sample:
     psf = np.tensordot([0.3, 0.7], retina_psfs(**OPTICS), 1)
     margin = len(psf) // 2
     scene = 1000 * mosaic((320 + 2 * margin,) * 2)
-    blurred = signal.fftconvolve(scene, psf, "valid")
+    blurred = scipy.signal.fftconvolve(scene, psf, "valid")
     noise = np.random.default_rng(1).normal(0, 0.01 * blurred.mean(), blurred.shape)
     frame = (blurred + noise).astype(np.float32)
     truth = scene[margin:-margin, margin:-margin].astype(np.float32)
@@ -36,7 +37,7 @@ def cone_video() -> Sample:
     """
     rng, count, side, margin = np.random.default_rng(2), 24, 256, 48
     psf = np.tensordot([0.6, 0.4], retina_psfs(**OPTICS), 1)
-    scene = signal.fftconvolve(mosaic((side + 2 * margin,) * 2, seed=1), psf, "same")
+    scene = scipy.signal.fftconvolve(mosaic((side + 2 * margin,) * 2, seed=1), psf, "same")
     time = np.arange(count * side) / side
     gaze = np.cumsum(ndimage.gaussian_filter1d(rng.normal(0, 0.12, (2, len(time))), 8), axis=1)
     gaze += np.outer([9, -20], np.interp(time, [7.3, 7.6], [0, 1]))
@@ -69,7 +70,7 @@ def _packed(shape: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
     count = round(shape[0] * shape[1] / (_SPACING**2 * np.sqrt(3) / 2))
     points = rng.random((count, 2)) * shape
     for _ in range(40):
-        tree = spatial.KDTree(points, boxsize=shape)
+        tree = scipy.spatial.KDTree(points, boxsize=shape)
         first, second = tree.query_pairs(_SPACING, output_type="ndarray").T
         apart = points[first] - points[second]
         apart -= np.round(apart / shape) * shape

@@ -24,8 +24,8 @@ from .parts.curvature import Curvature
 
 # Richardson-Lucy gathers a volume's haze faster than gradients do. By number of axes.
 _WARM_UP = {2: 3, 3: 12}
-# Under haze, each coarse grid takes so many rounds. By its pixels' size, a round's iterations.
-_ROUNDS, _ROUND = 3, {4: 36, 2: 9}
+# Under haze it starts on pixels 4 and then 2 times as large: so many rounds of so many iterations.
+_ROUNDS = ((3, 36), (3, 9))
 # A stack mostly spans its specimen, so the planes beyond it start with this share of their light.
 _BEYOND = 0.2
 # The least curvature that the preconditioner assumes. Bright points have more than the blur shows.
@@ -66,45 +66,49 @@ def _warmed(problem: Problem, start: Array) -> Iterator[Array]:
 
 
 def _from_coarse(problem: Problem, out: Array) -> Iterator[Array]:
-    """Estimates in `out`, from pixels four and then two times as large."""
-    half = halved(problem)
-    quarter, xp = halved(half), namespace(out)
-    x = xp.pad(quarter.fidelity.observed, quarter.operator.view.reach, "edge")
-    (x,) = deque(_warmed(quarter, clip(x, *problem.bounds)), 1)
-    for factor, level in (4, quarter), (2, half):
-        if level is half:
-            x = enlarged(
-                x, quarter.operator, half.operator, 2, xp.empty(half.operator.domain, x.dtype)
-            )
-        count = _ROUND[factor]
-        for it in islice(_descend(level, x), count - 1, _ROUNDS * count, count):
+    """Estimates in `out`, from ever smaller pixels."""
+    levels, xp = [problem], namespace(out)
+    for _ in _ROUNDS:
+        levels.append(halved(levels[-1]))
+    coarsest = levels[-1]
+    x = xp.pad(coarsest.fidelity.observed, coarsest.operator.view.reach, "edge")
+    (x,) = deque(_warmed(coarsest, clip(x, *problem.bounds)), 1)
+    for rounds, count in _ROUNDS:
+        factor, level = 2 ** (len(levels) - 1), levels.pop()
+        for it in islice(_descend(level, x), count - 1, rounds * count, count):
             yield enlarged(it.estimate, level.operator, problem.operator, factor, out)
+        if factor > 2:
+            finer = levels[-1].operator
+            x = enlarged(it.estimate, level.operator, finer, 2, xp.empty(finer.domain, x.dtype))
 
 
-def _descend(problem: Problem, x: Array) -> Iterator[Iterate]:
-    """It goes on in `x`."""
+def _descend(problem: Problem, start: Array) -> Iterator[Iterate]:
+    """The root is kept in `start`, and the image wherever there is room at the time."""
     objective, inner = _Objective(problem), problem.operator.view.interior
-    t = objective.root.of(x)
+    root = objective.root
+    t = root.of(start, start)
     curvature = Curvature(t, objective.precondition)
-    curvature.learn(objective.gradient(t, objective.root.image(t, x), curvature.spare), 0.0)
+    curvature.learn(objective.gradient(t, root.image(t, curvature.spare)), 0.0)
     # One short step does not mean that the next will be. Those not yet taken count as long.
     patience = _PATIENCE[_hazy(problem)]
     changes = deque(np.geomspace(1, 0.01, patience).tolist(), patience)
+    step, slope = curvature.descent()
     while True:
-        (step, slope), length, gone = curvature.descent(), 1.0, 0.0
+        length, gone = 1.0, 0.0
         for tries_left in range(_TRIES)[::-1]:
             add_scaled(t, length - gone, step, out=t)
-            gradient = objective.gradient(t, objective.root.image(t, x), curvature.spare)
+            gradient = objective.gradient(t, root.image(t, curvature.spare))
             next_slope, gone = curvature.slope(gradient), length
             if next_slope <= -_OVERSHOOT * slope or not tries_left:
                 break
             length *= max(0.1, slope / (slope - next_slope))
+            del gradient
         curvature.learn(gradient, length)
-        _moved(t, step, length, objective.root.linear, objective.root.square, out=gradient)
-        mean, square = moments(x, inner)
-        contrast = math.sqrt(max(1.0, 16 * (square - mean**2)))
-        changes.append(math.sqrt(moments(gradient, inner)[1]) / contrast)
+        _, moved = moments(_moved(t, step, length, root.linear, root.square, out=gradient), inner)
         del gradient
+        step, slope = curvature.descent()
+        mean, square = moments(x := root.image(t, curvature.spare), inner)
+        changes.append(math.sqrt(moved / max(1.0, 16 * (square - mean**2))))
         yield Iterate(x, max(changes))
 
 
@@ -151,13 +155,13 @@ class _Objective:
             for end in _lumped_ends(counts)
         ]
 
-    def gradient(self, t: Array, x: Array, spare: Array) -> Array:
-        """At the root t of the image x."""
+    def gradient(self, t: Array, x: Array) -> Array:
+        """At the root t of the image x, which is overwritten."""
         problem, data = self._problem, self._problem.fidelity
         z = problem.operator.forward(x)
         _misfit(z, data.observed, data.valid, *data.variance, self._knee, out=z)
         pull = problem.operator.adjoint(z)
-        bend = problem.regularizer.gradient(t, self._smoothing, spare)
+        bend = problem.regularizer.gradient(t, self._smoothing, out=x)
         sizes = self.root.linear, self.root.square, self._weight, self._stiffness
         return _total(pull, bend, t, *sizes, *self._bounds, out=pull)
 

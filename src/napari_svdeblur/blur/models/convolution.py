@@ -1,5 +1,6 @@
 """The same blur everywhere."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...backend import fft
+from ...backend.ahead import awaits_compiler
 from ...backend.arrays import Shape
 from ...backend.circulant import plain_cells
 from ...errors import InputError
@@ -82,7 +84,7 @@ class Convolution(Blur):
         return kernel_reach(self.psf.shape)
 
     def _core(self, view: View) -> Core:
-        if self.ndim == 3:
+        if self.ndim == 3 or awaits_compiler(math.prod(view.padded)):
             return RingCore(self.psf, view, fft.fast_shape(view.padded), plain_cells(view.padded))
         one_node = self.psf[(np.newaxis,) * self.ndim]
         return CellCore(one_node, [np.zeros(n) for n in view.shape], weigh_first=False)

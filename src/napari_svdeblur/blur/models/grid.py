@@ -1,5 +1,6 @@
 """A blur that varies smoothly between PSFs on a grid."""
 
+import math
 from collections.abc import Iterator, Sequence
 from functools import reduce
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...backend.ahead import awaits_compiler
 from ...backend.arrays import Shape
 from ...errors import InputError, unknown_name
 from ...psf.checks import by
@@ -16,7 +18,7 @@ from ..checks import checked_position, frozen, real_array, unit_kernels
 from ..operator import Core
 from ..regridding import Regridding
 from ..view import Reach, View, kernel_reach
-from ..windowed import Term, only_psf
+from ..windowed import Term, WindowedCore, only_psf
 from .convolution import Convolution
 
 ORDERS = ("filter-flow", "nagy-oleary")
@@ -137,8 +139,10 @@ class PSFGrid(Blur):
         if all(len(row) == 1 for row in self.nodes):
             return Convolution(self.psfs[(0,) * self.ndim])._core(view)
         weigh_first = self.model == "filter-flow"
-        places = self._places(view.sources if weigh_first else view.targets)
-        return CellCore(self.psfs, places, weigh_first)
+        weighted = view.sources if weigh_first else view.targets
+        if awaits_compiler(math.prod(view.padded)):
+            return WindowedCore(self._terms(weighted), weigh_first)
+        return CellCore(self.psfs, self._places(weighted), weigh_first)
 
 
 def _checked_nodes(nodes: Any, grid: Shape) -> tuple[np.ndarray, ...]:

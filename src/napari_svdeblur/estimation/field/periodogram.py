@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, ndimage, signal, sparse
+from scipy import fft, ndimage, sparse
 
 from ...backend.holes import nearest_filled
 from ...retina.spectrum import FIRST_RING
@@ -32,7 +32,7 @@ class Periodogram:
 
     def __init__(self, shape: Sequence[int]) -> None:
         self.shape = planes, side, _ = tuple(shape)
-        self._tapers = [signal.windows.hann(n + 2)[1:-1] for n in shape]
+        self._tapers = [np.hanning(n + 2)[1:-1] for n in shape]
         self._window = window = np.einsum("i,j,k", *self._tapers).astype(np.float32)
         fy, fx = np.broadcast_arrays(fft.fftfreq(side)[:, None], fft.rfftfreq(side))
         radius, angle = np.hypot(fy, fx).ravel(), np.arctan2(fy, fx).ravel()

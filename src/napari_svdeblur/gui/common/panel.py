@@ -8,6 +8,7 @@ from qtpy.compat import isalive
 from qtpy.QtCore import QEvent, QSize, Qt, QTimer
 from qtpy.QtWidgets import QFrame, QScrollArea, QWidget
 
+from ...pipeline.rehearsal import compile_ahead
 from .choosers import LayerChooser
 from .controls import form
 from .runner import Runner
@@ -29,6 +30,7 @@ class Panel(Container):
         # napari's proxy would also wrap this package's objects, since their module begins alike.
         self.viewer: Any = getattr(viewer, "__wrapped__", viewer) or napari.current_viewer()
         self.runner = Runner()
+        compile_ahead()
 
     def arrange(self, *widgets: Widget) -> None:
         """Lay out controls from the top down. `self.runner` is one of them.

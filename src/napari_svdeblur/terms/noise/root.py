@@ -21,8 +21,8 @@ class Root:
         #: x = t·(linear + square·t)
         self.linear, self.square = math.sqrt(a), b / 4
 
-    def of(self, x: Array) -> Array:
-        return _root(x, self.linear, self.square)
+    def of(self, x: Array, out: Array | None = None) -> Array:
+        return _root(x, self.linear, self.square, out=out)
 
     def image(self, t: Array, out: Array | None = None) -> Array:
         return _image(t, self.linear, self.square, out=out)

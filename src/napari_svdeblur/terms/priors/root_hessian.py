@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from ...backend import threads
+from ...backend.ahead import compiled
 from ...backend.arrays import Array, Shape, as_volume, namespace, writable
-from ...backend.jit import compiled, jit
+from ...backend.jit import jit
 from ...backend.vector.stencils import RUN, stencil
 from .base import SmoothPrior
 from .tv import laplacian_power
