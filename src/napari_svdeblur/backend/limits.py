@@ -1,7 +1,9 @@
 """The memory and the cores that this process is allowed, which in a job are not the machine's."""
 
+import ctypes
 import math
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
@@ -58,3 +60,9 @@ def _read(path: str) -> str:
             return file.read()
     except OSError:
         return ""
+
+
+def release_memory() -> None:
+    """glibc keeps the memory of arrays under 32 MB, and cannot use it for larger ones."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

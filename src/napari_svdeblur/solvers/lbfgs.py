@@ -10,7 +10,7 @@ from itertools import islice
 
 import numpy as np
 
-from ..backend import fft
+from ..backend import fft, limits
 from ..backend.arrays import Array, along, like, namespace
 from ..backend.circulant import Circulant, plain_cells
 from ..backend.fused import add_scaled, clip, pointwise
@@ -33,6 +33,7 @@ _FLOOR, _HAZY_SHARE = 0.02, 0.3
 # A step stands unless the slope at its end is this much of the first, reversed.
 _OVERSHOOT = 0.9
 _TRIES = 8
+_LARGE = 2**24
 # So many steps in a row must be short. Under haze, edges sharpen while the steps keep their size.
 _PATIENCE = {False: 3, True: 16}
 # Where a PSF is too wide it predicts light that was not seen, and none can be taken from the dark.
@@ -53,6 +54,8 @@ def iterate(problem: Problem, start: Array) -> Iterator[Iterate]:
     for x in (_from_coarse if _hazy(problem) else _warmed)(problem, start):
         # These are far from the solution, however little they move.
         yield Iterate(x, 1.0)
+    if x.nbytes > _LARGE:
+        limits.release_memory()
     yield from _descend(problem, x)
 
 

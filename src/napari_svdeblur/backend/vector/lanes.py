@@ -195,6 +195,13 @@ def times(a: Vector, factor: Vector | ir.Value) -> Vector:
 
 
 @instruction
+def times_reals(a: Vector, factors: Vector) -> Vector:
+    """Each lane times one of the first `LANES` floats."""
+    doubled = factors.picked([k // 2 for k in range(WIDTH)])
+    return Vector(a.builder, a.builder.fmul(a.value, doubled.value, flags=_FLAGS))
+
+
+@instruction
 def stretched(a: Vector, real: ir.Value, imag: ir.Value) -> Vector:
     """The real parts times one float32, and the imaginary parts times another."""
     return Vector(
@@ -237,8 +244,12 @@ def _rows(first: Place, pitch: ir.Value, rows: ir.Value) -> list[Place]:
 
 
 def _transposed(rows: list[Vector]) -> list[Vector]:
-    zipped = [k + side + part for k in range(0, WIDTH, 2) for side in (0, WIDTH) for part in (0, 1)]
-    for _ in range(LANES.bit_length() - 1):
-        pairs = zip(rows[: LANES // 2], rows[LANES // 2 :], strict=True)
-        rows = [a.picked(half, b) for a, b in pairs for half in (zipped[:WIDTH], zipped[WIDTH:])]
+    """By swapping blocks off the diagonal, each of which is one instruction at any width."""
+    for size in (LANES >> k for k in range(1, LANES.bit_length())):
+        low = [k + WIDTH - 2 * size if k & 2 * size else k for k in range(WIDTH)]
+        high = [k + 2 * size for k in low]
+        rows = [
+            rows[k ^ size].picked(high, row) if k & size else row.picked(low, rows[k ^ size])
+            for k, row in enumerate(rows)
+        ]
     return rows

@@ -23,6 +23,7 @@ from .lanes import (
     store_across,
     stretched,
     times,
+    times_reals,
 )
 
 # So many vectors of each plane are filtered along z together: a page of memory.
@@ -33,8 +34,13 @@ def arranged(response: np.ndarray) -> np.ndarray:
     """A response on `rfftn`'s frequencies, in the order in which the filter reads it."""
     depth, height, width = response.shape
     rows, panels = np.argsort(planned(height, False).order), -(-width // LANES)
-    out = _aligned(panels * height * depth)
-    vectors = out.view(np.complex64).reshape(panels, height, depth, LANES)
+    floats = WIDTH if np.iscomplexobj(response) else LANES
+    # A real response takes half a vector, but whole ones are read.
+    out = _aligned(panels * height * depth * floats // WIDTH + 2)[
+        : panels * height * depth * floats
+    ]
+    vectors = out.view(np.complex64 if floats == WIDTH else np.float32)
+    vectors = vectors.reshape(panels, height, depth, LANES)
     vectors[-1] = 0
 
     def arrange(panel: int) -> None:
@@ -57,7 +63,7 @@ def filter_into(
 ) -> None:
     x, lengths = writable(x), (*grid[:2], grid[2] // 2)
     there, back = ([planned(n, inverse) for n in lengths] for inverse in (False, True))
-    vectors = response.size // (grid[0] * WIDTH)
+    vectors = (lengths[2] // LANES + 1) * grid[1]
     sheets = _aligned(max(len(x), len(out)) * vectors).reshape(-1, vectors * WIDTH)
     sign, work = np.float32(-1 if conjugate else 1), 4 * sheets.size
     along_z = sheets, response, sign, reads[0], writes[0], there[0], back[0]
@@ -147,6 +153,7 @@ def _along_z(
     # An odd pitch keeps the vectors from competing for the same places in the cache.
     pitch, held = (len(sheets) | 1) * WIDTH, scratch(_RUN * (len(sheets) | 1))
     work, product = scratch(length), scratch(length)
+    floats = len(response) // (length * plane // WIDTH)
     for first in range(start, stop, _RUN):
         count = min(_RUN, stop - first)
         for z in range(reads[-1] + 1):
@@ -159,9 +166,13 @@ def _along_z(
             clear(work, len(reads) * WIDTH, length - len(reads))
             transform(work, 0, there)
             for k in range(length):
-                factor = load(response, ((first + v) * length + k) * WIDTH, WIDTH)
-                factor = stretched(factor, np.float32(1), sign)
-                store(product, k * WIDTH, WIDTH, times(load(work, there.order[k], WIDTH), factor))
+                factor = load(response, ((first + v) * length + k) * floats, WIDTH)
+                value = load(work, there.order[k], WIDTH)
+                if floats == WIDTH:
+                    value = times(value, stretched(factor, np.float32(1), sign))
+                else:
+                    value = times_reals(value, factor)
+                store(product, k * WIDTH, WIDTH, value)
             transform(product, 0, back)
             for k in range(len(writes)):
                 value = load(product, back.order[k], WIDTH)

@@ -1,9 +1,10 @@
 """Restoring one block: scaling it, posing the problem, and running the solver until it stops."""
 
 import math
+import threading
+import weakref
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -52,7 +53,12 @@ class Tuning:
 
 def contrast(values: np.ndarray) -> float:
     """About the range of a photograph, but not set by a few bright pixels."""
-    return 4 * float(values.std(dtype=np.float64))
+    flat, mean = values.ravel(), values.mean(dtype=np.float64)
+    # In parts, or a volume would be copied in double precision.
+    parts = (flat[k : k + 2**16] - mean for k in range(0, flat.size, 2**16))
+    return 4 * math.sqrt(
+        sum(float(np.square(it, dtype=np.float64).sum()) for it in parts) / max(flat.size, 1)
+    )
 
 
 class PosedBlock:
@@ -155,30 +161,38 @@ _START_SHARE = 0.6
 Watcher = Callable[[int, float, Callable[[], np.ndarray]], bool]
 
 
-def solve(
-    block: Block, tuning: Tuning, watch: Watcher | None = None, looks: bool = True
-) -> Solution:
-    """Restore a block. A run that `watch` stops gives its last estimate, as not converged.
+class _Look:
+    """A way to see an estimate, which is copied only if it is kept past the iteration."""
 
-    Only if it `looks` at the estimates is each one copied for it.
-    """
+    def __init__(self, posed: PosedBlock, estimate: Array) -> None:
+        self._posed, self._estimate, self._lock = posed, estimate, threading.Lock()
+
+    def __call__(self) -> np.ndarray:
+        with self._lock:
+            return self._posed.outward(self._estimate)
+
+    def keep(self) -> None:
+        with self._lock:
+            self._estimate = self._posed.snapshot(self._estimate)
+
+
+def solve(block: Block, tuning: Tuning, watch: Watcher | None = None) -> Solution:
+    """Restore a block. A run that `watch` stops gives its last estimate, as not converged."""
     trusted = block.valid
     if not tuning.method.fidelity.robust:
         trusted = tuning.inspector.trusted(block.values, block.valid)
-    first = _solved(block, trusted, tuning, watch, looks)
+    first = _solved(block, trusted, tuning, watch)
     if trusted is block.valid or not (tuning.inspector.kinds and first.fit.notes()):
         return first
     # If a few pixels alone spoil the fit, they would ring far into the rest.
-    second = _solved(replace(block, valid=trusted), trusted, tuning, watch, looks)
+    second = _solved(replace(block, valid=trusted), trusted, tuning, watch)
     if second.fit.notes() or not second.converged:
         return first
     pixels = np.where(block.valid & ~trusted, block.values, second.pixels)
     return replace(second, pixels=pixels, notes=(*second.notes, _FOREIGN))
 
 
-def _solved(
-    block: Block, trusted: np.ndarray, tuning: Tuning, watch: Watcher | None, looks: bool
-) -> Solution:
+def _solved(block: Block, trusted: np.ndarray, tuning: Tuning, watch: Watcher | None) -> Solution:
     valid = block.values if block.valid.all() else block.values[block.valid]
     if valid.size == 0 or valid.min() == valid.max():
         level = np.clip(valid.flat[0] if valid.size else tuning.mean, *tuning.bounds)
@@ -199,8 +213,12 @@ def _solved(
         for iterate in iterates:
             history.append(iterate.residual)
             if watch:
-                seen = posed.snapshot(iterate.estimate) if looks else iterate.estimate
-                if watch(len(history), done(), partial(posed.outward, seen)):
+                look = _Look(posed, iterate.estimate)
+                stop, held = watch(len(history), done(), look), weakref.ref(look)
+                del look
+                if kept := held():
+                    kept.keep()
+                if stop:
                     return iterate, True
         return iterate, False
 

@@ -96,7 +96,7 @@ class TileWorker:
                 device = usable_device(tuning.method.settings.device)
                 tuning = replace(tuning, method=replace(tuning.method, device=device))
             mended = replace(block, values=found.values, valid=found.valid)
-            work = partial(solve, mended, tuning, watch, self.callback is not None)
+            work = partial(solve, mended, tuning, watch)
             try:
                 solution = tuning.method.device.run(work)
             except KeyboardInterrupt:
