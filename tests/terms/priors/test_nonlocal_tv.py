@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import napari_svdeblur as sv
 from napari_svdeblur.terms.priors.nonlocal_tv import NonlocalTV
@@ -17,16 +18,19 @@ def adapted(x, periodic=False):
 
 def plain_gradient(x, noise, periodic):
     """The matrix of D, from the definition, a pixel at a time."""
-    padded = np.pad(x, 2, "wrap" if periodic else "symmetric")
-    bell = np.exp(-(np.mgrid[-2:3, -2:3] ** 2).sum(axis=0) / 8)
-    patches = np.lib.stride_tricks.sliding_window_view(padded, (5, 5))
+    soft = ndimage.convolve(
+        x, np.outer([1, 2, 1], [1, 2, 1]) / 16, mode="wrap" if periodic else "reflect"
+    )
+    padded = np.pad(x + 1.5 * (x - soft), 3, "wrap" if periodic else "symmetric")
+    bell = np.exp(-(np.mgrid[-3:4, -3:4] ** 2).sum(axis=0) / 8)
+    patches = np.lib.stride_tricks.sliding_window_view(padded, (7, 7))
     distances, ends = np.full((48, *x.shape), np.inf), {}
     for k, *p in np.ndindex(distances.shape):
         q = np.add(p, OFFSETS[k])
         if periodic or (q % x.shape == q).all():
             q = ends[k, *p] = tuple(q % x.shape)
             distances[k, *p] = np.average((patches[*p] - patches[q]) ** 2, weights=bell)
-    h2, w = (1.5 * noise) ** 2 + 0.15 * distances.min(axis=0), np.zeros_like(distances)
+    h2, w = (1.5 * noise) ** 2 + 0.25 * distances.min(axis=0), np.zeros_like(distances)
     for (k, *p), q in ends.items():
         least = 0.01 * (np.abs(OFFSETS[k]).sum() == 1)
         w[k, *p] = max(np.exp(-distances[k, *p] / (h2[*p] + h2[q])), least)
@@ -63,17 +67,26 @@ def test_a_tile_has_the_graph_of_the_whole(rng):
     x = rng.random((40, 50))
     tile = x[5:, 10:].copy()
     whole = adapted(x).forward(x)[:, 5:, 10:]
-    assert np.allclose(adapted(tile).forward(tile)[:, 11:, 11:], whole[:, 11:, 11:])
+    assert np.allclose(adapted(tile).forward(tile)[:, 13:, 13:], whole[:, 13:, 13:])
 
 
 def test_the_graph_follows_the_estimate_then_stays_and_a_new_run_starts_afresh(rng):
     first, later = rng.random((2, 9, 10))
     prior = adapted(first)
-    for iteration, image, source in [(5, later, first), (10, later, later), (50, first, later)]:
+    for iteration, image, source in [(4, later, first), (5, later, later), (50, first, later)]:
         prior.adapt(image, iteration, 0.1)
         assert prior.value(first) == adapted(source).value(first)
     prior.adapt(first, 0, 0.1)
     assert prior.value(first) == adapted(first).value(first)
+
+
+def test_faint_stripes_on_a_slope_are_linked_along_themselves():
+    y, x = np.mgrid[:24, :24]
+    prior = adapted(0.02 * y + 0.08 * (-1.0) ** x)
+    # The gradient of a single bright pixel is minus the roots of its weights.
+    weights = prior.forward(1.0 * ((y == 12) & (x == 12)))[:, 12, 12] ** 2
+    across = np.array([step % 2 == 1 for _, step in OFFSETS])
+    assert weights[across].sum() < 0.05 * weights.sum()
 
 
 @pytest.mark.parametrize("solver", ["auto", "lpama"])

@@ -1,5 +1,7 @@
 """Nonlocal total variation, with the graph of Yun and Woo."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...backend.arrays import Array, Shape, as_volume, like, namespace
@@ -7,11 +9,10 @@ from ...backend.fused import clip, pointwise
 from .nonlocal_kernels import nonlocal_adjoint, nonlocal_ascend, nonlocal_gradient, patch_distances
 from .regularizer import Regularizer, ascent_sizes
 
-# The iterations before which the graph is built. After the last the problem is convex.
-_REFRESHES = range(0, 50, 10)
+# No graph is built from this iteration on, so the problem is then convex.
+_FIXED_FROM = 50
 _PATCH_SIGMA = 2.0
-# h² = (_WIDTH·noise)² + _WIDENING·(d² of the pixel's best match).
-_WIDTH, _WIDENING = 1.5, 0.15
+_WIDTH = 1.5
 # The least weight between adjacent pixels, before scaling.
 _ADJACENT = 0.01
 # The most that a pixel's weights sum to: as in local TV, so that the same weights suit both.
@@ -19,14 +20,35 @@ _DEGREE = 2.0
 _FAR = 1e12
 
 
+class Recipe(NamedTuple):
+    """How the graph is made from the estimate."""
+
+    #: The iterations from one graph to the next.
+    period: int
+    #: A patch's radius within a plane.
+    radius: int
+    #: The multiple of its fine detail that is added to the estimate first.
+    sharpening: float
+    #: h² = (_WIDTH·noise)² + widening·(d² of the pixel's best match).
+    widening: float
+
+
+PLANE = Recipe(period=5, radius=3, sharpening=1.5, widening=0.25)
+# The paper's patches and period. Volumes gain nothing from the dearer recipe.
+PLAIN = Recipe(period=10, radius=2, sharpening=0.0, widening=0.15)
+
+
 class NonlocalTV(Regularizer):
     """(Dx)(p, q) = √w(p, q)·(x(q) - x(p)), for each q in a 7×7 window round p.
 
-    w grows with exp(-d²/2h²), d being the distance between the 5×5 patches at p and q in the
-    estimate. Left at that, flat regions have 48 strong edges a pixel and textures next to none,
-    so that no one weight suits both. Hence h widens where even the best match is poor, adjacent
-    pixels always keep an edge, and w is divided by the larger degree of its two ends. It stays
-    symmetric, and depends on nothing but nearby pixels and the noise, as tiles need.
+    w grows with exp(-d²/2h²), d being the distance between the patches at p and q in the
+    estimate. A plane is sharpened first, or a texture that it holds only faintly would be linked
+    across its stripes and smoothed away for good.
+
+    Left at that, flat regions have 48 strong edges a pixel and textures next to none, so that no
+    one weight suits both. Hence h widens where even the best match is poor, adjacent pixels always
+    keep an edge, and w is divided by the larger degree of its two ends. It stays symmetric, and
+    depends on nothing but nearby pixels and the noise, as tiles need.
     """
 
     name = "nonlocal-tv"
@@ -38,10 +60,11 @@ class NonlocalTV(Regularizer):
         super().__init__(shape, periodic)
         self._volume = (1,) * (3 - len(shape)) + tuple(shape)
         self._offsets = _window(len(shape))
+        self._recipe = PLANE if len(shape) == 2 else PLAIN
         self._graph: tuple[Array, Array] | None = None
 
     def adapt(self, x: Array, iteration: int, noise: float) -> None:
-        if iteration in _REFRESHES:
+        if iteration in range(0, _FIXED_FROM, self._recipe.period):
             self._graph = None
             self._graph = self._build(x, noise)
 
@@ -87,7 +110,7 @@ class NonlocalTV(Regularizer):
     def _weights(self, edges: Array, noise: float) -> Array:
         """Turn d² into w, in place."""
         self._fill_outside(edges, _FAR)
-        width = (_WIDTH * noise) ** 2 + _WIDENING * edges.min(axis=0)
+        width = (_WIDTH * noise) ** 2 + self._recipe.widening * edges.min(axis=0)
         for plane, offset in zip(edges, self._offsets, strict=True):
             np.exp(_exponent(plane, width, _at(width, offset), out=plane), out=plane)
             if abs(offset).sum() == 1:
@@ -110,16 +133,27 @@ class NonlocalTV(Regularizer):
     def _distances(self, volume: Array) -> Array:
         """d² of every edge: the mean squared difference of its two patches, under a Gaussian."""
         xp, reach = namespace(volume), np.abs(self._offsets).max(axis=0)
-        radii = (len(self.shape) - 2, 2, 2)
-        for axis, width in enumerate(reach + radii):
-            mode = "wrap" if self.periodic else "symmetric"
-            index = np.pad(np.arange(volume.shape[axis]), width, mode)  # type: ignore[call-overload]
-            volume = volume.take(xp.asarray(index), axis)
+        radii = (len(self.shape) - 2, self._recipe.radius, self._recipe.radius)
+        volume = self._padded(self._sharpened(volume), reach + radii)
         out = xp.empty((len(self._offsets), *self._volume), volume.dtype)
         places = map(xp.asarray, (reach, self._offsets + reach))
         taps = (like(out, _gaussian(radius)) for radius in radii[:2])
         patch_distances(out, xp.ascontiguousarray(volume), *places, *taps, rows=self._lines)
         return out
+
+    def _sharpened(self, volume: Array) -> Array:
+        """An unsharp mask of each plane, with the 3×3 binomial blur."""
+        soft = self._padded(volume, np.array([0, 1, 1]))
+        soft = soft[:, :-2] + 2 * soft[:, 1:-1] + soft[:, 2:]
+        soft = soft[..., :-2] + 2 * soft[..., 1:-1] + soft[..., 2:]
+        return volume + self._recipe.sharpening * (volume - soft / 16)
+
+    def _padded(self, volume: Array, widths: np.ndarray) -> Array:
+        mode = "wrap" if self.periodic else "symmetric"
+        for axis, width in enumerate(widths):
+            index = np.pad(np.arange(volume.shape[axis]), width, mode)  # type: ignore[call-overload]
+            volume = volume.take(namespace(volume).asarray(index), axis)
+        return volume
 
 
 def _window(ndim: int) -> np.ndarray:
