@@ -5,8 +5,10 @@ The paper's grey levels of 0 to 255 are scaled to 0..1. The kernels are Levin's 
 
 import argparse
 import time
+import warnings
 from functools import partial
 from itertools import islice
+from unittest import mock
 
 import numpy as np
 from scipy import ndimage, signal
@@ -14,8 +16,9 @@ from scipy import ndimage, signal
 import napari_svdeblur as sv
 from napari_svdeblur.solvers import lpama
 from napari_svdeblur.solvers.base import Problem
+from napari_svdeblur.terms import REGULARIZERS
 from napari_svdeblur.terms.noise.gaussian import Gaussian
-from napari_svdeblur.terms.priors.nonlocal_tv import NonlocalTV
+from napari_svdeblur.terms.priors.nonlocal_tv import PLAIN, NonlocalTV
 from napari_svdeblur.terms.priors.tv import TotalVariation
 
 from ..common import classic, print_table, psnr
@@ -24,7 +27,9 @@ from ..search import best_weight
 from .yun_woo_rivals import bossb, iadm, pdhg
 
 NOISE, MU = 3 / 255, 1.1 / 255
-FACE = np.s_[14:242, 270:498]
+FACE, QUARTER = np.s_[14:242, 270:498], np.s_[:256, 256:]
+# The widths of the paper's kernels.
+SIZES = (5, 7, 9, 11, 13, 15, 17, 27)
 
 # Table 3, Barbara, reflexive boundary: PSNR and seconds with nonlocal TV, and PSNR with local TV.
 PRINTED = {
@@ -48,7 +53,35 @@ class FixedGraph(NonlocalTV):
             super().adapt(x, iteration, noise)
 
 
-class PlainGraph(NonlocalTV):
+class PlainPatches(NonlocalTV):
+    """The paper's 5×5 patches of the estimate as it is, every 10 iterations."""
+
+    def __init__(self, shape, periodic):
+        super().__init__(shape, periodic)
+        self._recipe = PLAIN
+
+
+class WideWindow(NonlocalTV):
+    def __init__(self, shape, periodic):
+        super().__init__(shape, periodic)
+        offsets = np.argwhere(np.ones((1, 11, 11))) - [0, 5, 5]
+        self._offsets = offsets[offsets.any(axis=1)]
+
+
+def true_graph(truth):
+    """Nonlocal TV whose graph is the truth's, which no user has."""
+
+    class TrueGraph(NonlocalTV):
+        def adapt(self, x, iteration, noise):
+            if iteration == 0:
+                # `restore` scales the image and gives it a margin.
+                guide = np.pad(truth, (len(x) - len(truth)) // 2, "symmetric")
+                super().adapt((guide * x.mean() / guide.mean()).astype(x.dtype), 0, noise)
+
+    return TrueGraph
+
+
+class PlainGraph(PlainPatches):
     """Equation 7 as printed: w = exp(-d²/2h²) with h = 2σ, and nothing else."""
 
     def _weights(self, edges, noise):
@@ -60,14 +93,21 @@ class PlainGraph(NonlocalTV):
         return 120.0
 
 
-def noisy(clean):
-    return (clean + np.random.default_rng(0).normal(0, NOISE, clean.shape)).astype(np.float32)
+def noisy(clean, noise=NOISE):
+    return (clean + np.random.default_rng(0).normal(0, noise, clean.shape)).astype(np.float32)
 
 
-def captures():
+def shrunk(psf, size):
+    """Each tap goes to the nearest of a coarser grid."""
+    nearest = np.eye(size)[np.linspace(0, size - 1, len(psf)).round().astype(int)]
+    return nearest.T @ psf @ nearest
+
+
+def captures(sizes=None):
     """228² of Barbara under each kernel, blurred together with its surroundings."""
     whole = np.pad(classic("barbara"), 16, "symmetric")
-    for _, _, psf, _ in islice(levin(), 8):
+    psfs = [psf for _, _, psf, _ in islice(levin(), 8)]
+    for psf in map(shrunk, sorted(psfs, key=len), sizes) if sizes else psfs:
         blurred = signal.fftconvolve(whole, psf / psf.sum(), "same")[16:-16, 16:-16]
         yield noisy(blurred[FACE]), sv.Convolution(psf)
 
@@ -87,9 +127,9 @@ def estimates(method, b, blur, prior, *, weight=MU, delta=1.0, boundary="reflect
     return islice(rivals[method](problem, start, delta, 20 * MU), count)
 
 
-def mean_outcome(method, cases, truth, prior, **options):
+def mean_outcome(method, cases, truth, prior, count=None, **options):
     """The mean PSNR and CPU seconds, at the paper's numbers of iterations."""
-    count = 30 if method == "BOSSB" or prior is TotalVariation else 50
+    count = count or (30 if method == "BOSSB" or prior is TotalVariation else 50)
     began = time.process_time()
     ends = [[*estimates(method, *case, prior, count=count, **options)][-1] for case in cases]
     taken = (time.process_time() - began) / len(cases)
@@ -117,15 +157,70 @@ def graphs(truth, cases):
     priors = {
         "Local TV": TotalVariation,
         "Nonlocal TV": NonlocalTV,
-        "Nonlocal TV, graph never refreshed": FixedGraph,
+        "Nonlocal TV, the paper's patches": PlainPatches,
         "Nonlocal TV, equation 7 alone": PlainGraph,
+        "Nonlocal TV, graph never refreshed": FixedGraph,
+        "Nonlocal TV, graph of the truth": true_graph(truth),
     }
-    shares = (1, 1 / 2, 1 / 4)
-    rows = [
-        [name, *(mean_outcome("LPAMA-h", cases, truth, prior, weight=s * MU)[0] for s in shares)]
-        for name, prior in priors.items()
-    ]
-    print_table("LPAMA-h, dB", ["Regulariser", "μ", "μ/2", "μ/4"], rows)
+    shares = {"μ": 1, "μ/2": 1 / 2, "μ/4": 1 / 4}
+    for method in ("LPAMA", "LPAMA-h"):
+        rows = [
+            [
+                name,
+                *(
+                    f"{mean_outcome(method, cases, truth, prior, weight=s * MU)[0]:.2f}"
+                    for s in shares.values()
+                ),
+            ]
+            for name, prior in priors.items()
+        ]
+        print_table(f"{method}, dB", ["Regulariser", *shares], rows)
+
+
+def causes(truth, cases):
+    """Plain LPAMA's gain from nonlocal TV, as one thing at a time is changed."""
+
+    def row(label, cases, **options):
+        local, *others = (
+            mean_outcome("LPAMA", cases, truth, prior, **options)[0]
+            for prior in (TotalVariation, NonlocalTV, PlainPatches)
+        )
+        return [label, f"{local:.2f}", *(f"{score - local:.2f}" for score in others)]
+
+    rows = [row("As in Table 3", cases), row("200 iterations", cases, count=200)]
+    with mock.patch.object(lpama, "_penalty", return_value=50.0):
+        rows.append(row("The printed α = 50", cases))
+    rows.append(row("Kernels shrunk to the paper's sizes", [*islice(captures(SIZES), len(cases))]))
+    rows += [row(f"μ/{n}", cases, weight=MU / n) for n in (2, 4)]
+    print_table("LPAMA, dB", ["Change", "Local TV", "Gain", "Gain, the paper's patches"], rows)
+
+
+def streak(truth, cases):
+    """The upper right quarter under each diagonal of 9×9, by `restore`."""
+    whole = classic("barbara")
+    truth, columns = whole[QUARTER], []
+    for psf in (np.eye(9) / 9, np.eye(9)[::-1] / 9):
+        b = noisy(ndimage.convolve(whole, psf)[QUARTER])
+        passed = abs(np.fft.fft2(psf, truth.shape)) > 0.05
+        images = {
+            "Blurred": b,
+            "The truth less what the blur erases": np.fft.ifft2(passed * np.fft.fft2(truth)).real,
+        }
+        for label, prior, options in (
+            ("TV", TotalVariation, {}),
+            ("Nonlocal TV", NonlocalTV, {}),
+            ("Nonlocal TV, the paper's patches", PlainPatches, {}),
+            ("Nonlocal TV, 200 iterations", NonlocalTV, {"max_iter": 200, "tol": 0}),
+            ("Nonlocal TV, 11×11 window", WideWindow, {}),
+            ("Nonlocal TV, graph of the truth", true_graph(truth), {}),
+        ):
+            with mock.patch.dict(REGULARIZERS, {prior.name: prior}):
+                options["regularizer"] = prior.name
+                images[label] = best_weight(b, psf, truth, MU / 7, 2**0.5, **options).image
+        for label, name in (("TV", "tv"), ("Nonlocal TV", "nonlocal-tv")):
+            images[f'{label}, weight="auto"'] = sv.restore(b, psf, regularizer=name).image
+        columns.append([f"{psnr(image, truth):.2f}" for image in images.values()])
+    print_table("A streak, dB", ["Image", "Falling", "Rising"], zip(images, *columns, strict=True))
 
 
 def defaults(truth, cases):
@@ -138,6 +233,29 @@ def defaults(truth, cases):
         ]
         rows.append([name, *(np.mean([psnr(r.image, truth) for r in rs]) for rs in (auto, best))])
     print_table("The default solver, dB", ["Regulariser", 'weight="auto"', "Best weight"], rows)
+
+
+def scenes(truth, cases):
+    """The graph against the paper's patches on other images and blurs, each at its best weight."""
+    kernels = [psf for _, _, psf, _ in islice(levin(), 6)]
+    rows = []
+    for name, y, x, label, psf, noise in (
+        ("barbara", 300, 40, "disk of radius 2", sv.psf.disk(2), 0.005),
+        ("baboon", 40, 40, "Levin's second", kernels[1], NOISE),
+        ("peppers", 40, 32, "disk of radius 3", sv.psf.disk(3), 0.03),
+        ("cameraman", 40, 32, "Gaussian of σ = 1.5", sv.psf.gaussian(1.5), 0.01),
+        ("boat", 100, 200, "motion of 9", sv.psf.motion(9, 30), 0.03),
+        ("house", 60, 60, "Levin's sixth", kernels[5], 0.004),
+    ):
+        whole, part = classic(name), np.s_[y : y + 160, x : x + 160]
+        b = noisy(ndimage.convolve(whole, psf / psf.sum())[part], noise)
+        rows.append([name, label, f"{noise:.3f}"])
+        for prior in (TotalVariation, PlainPatches, NonlocalTV):
+            with mock.patch.dict(REGULARIZERS, {prior.name: prior}):
+                best = best_weight(b, psf, whole[part], noise**1.5, 2**0.5, regularizer=prior.name)
+            rows[-1].append(f"{psnr(best.image, whole[part]):.2f}")
+    header = ["Image", "Blur", "Noise", "TV", "The paper's patches", "Nonlocal TV"]
+    print_table("Other scenes, dB", header, rows)
 
 
 def steps(truth, cases):
@@ -160,7 +278,9 @@ def steps(truth, cases):
 
 
 def main():
-    parts = {part.__name__: part for part in (methods, graphs, defaults, steps)}
+    parts = {
+        part.__name__: part for part in (methods, causes, graphs, defaults, streak, scenes, steps)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", default=list(parts), choices=parts)
     parser.add_argument("--kernels", type=int, default=8, choices=range(1, 9))
@@ -170,4 +290,5 @@ def main():
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", sv.SvdeblurWarning)
     main()
