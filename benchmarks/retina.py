@@ -2,11 +2,13 @@
 
 import time
 import warnings
+from itertools import islice
 
 import imageio.v3 as iio
 import numpy as np
 
 import napari_svdeblur as sv
+from napari_svdeblur.estimation.mix import bcd, joint, lap
 from napari_svdeblur.estimation.mix.marginal import estimate
 
 from .common import output_path, print_table, psnr, run_parts, seconds
@@ -114,6 +116,67 @@ def drift():
     print_table("w after so many iterations", ["Method", "Start", *counts], rows)
 
 
+def _joint_run(case, step, w, count, flat=False, held=False):
+    """From the weight `w`: w after the first step, then w, the error in x and the objective."""
+    peak = case.observed.max()
+    data, mix, firsts = case.observed / peak, np.array([w, 1 - w]), []
+    psfs = np.tensordot(mix, case.psfs, 1)[None] if held else case.psfs
+    posed = joint.JointProblem(data, np.isfinite(data), psfs)
+    blur = posed.candidates[0]
+    x = np.full(blur.domain, data.mean()) if flat else np.random.default_rng(0).random(blur.domain)
+
+    def watched(subproblem, at):
+        at = step(subproblem, at)
+        firsts.append(at.w[0])
+        return at
+
+    start = joint.Point(posed, x.astype(data.dtype), np.ones(1) if held else mix)
+    *_, at = islice(joint.iterate(start, watched), count)
+    error = np.linalg.norm(peak * at.x[blur.view.interior] - case.truth) / np.linalg.norm(
+        case.truth
+    )
+    variation = np.hypot(*posed.gradient.forward(at.x)).sum()
+    return firsts[0], at.w[0], error, posed.mu / 2 * np.sum(at.residual**2) + variation
+
+
+def order():
+    """Why ADMM-LAP and ADMM-BCD rank as they do: the objective, and the starting weight."""
+    scenes = {path.stem: scene for path, scene in problem.centres()}
+    cases = [
+        (
+            problem.case(
+                next(v for k, v in scenes.items() if k.startswith(start)),
+                radius,
+                0.3,
+                np.random.default_rng(0),
+            ),
+            count,
+        )
+        for start, count in (("retine_extrait", 10), ("CS_", 15))
+        for radius in problem.RADII
+    ]
+    runs = {f"w held at {w}": (bcd.step, w, True) for w in (0.1, 0.3, 0.5, 0.7, 1.0)}
+    runs |= {"admm-lap": (lap.step, 0.5, False), "admm-bcd": (bcd.step, 0.5, False)}
+    rows = []
+    for label, (step, w, held) in runs.items():
+        _, found, error, value = _joint_run(cases[4][0], step, w, 40, flat=True, held=held)
+        rows.append([label, f"{w if held else found:.2f}", f"{value:.0f}", f"{error:.3f}"])
+    print_table("40 iterations from an even image", ["Run", "w", "Objective", "Rel. err. x"], rows)
+
+    rows = []
+    for w in (0.1, 0.3, 0.5, 0.7, 0.9):
+        laps, bcds = (
+            np.array([_joint_run(case, method.step, w, count) for case, count in cases])
+            for method in (lap, bcd)
+        )
+        spans = (f"{ws.min():.2f} to {ws.max():.2f}" for ws in (laps[:, 0], laps[:, 1], bcds[:, 1]))
+        errors = (f"{np.median(found[:, 2]):.3f}" for found in (laps, bcds))
+        rows.append([w, *spans, *errors, int(np.sum(laps[:, 2] < bcds[:, 2]))])
+    header = ["Starting w", "LAP's w after one step", "LAP's last w", "BCD's last w"]
+    header += ["LAP's error", "BCD's error", "LAP wins, of 6"]
+    print_table("As printed, by the starting weight", header, rows)
+
+
 def real():
     """The real frames as they are, with the default family. Pictures go to benchmarks/output."""
     rows = []
@@ -131,7 +194,7 @@ def real():
     print_table("Real frames", ["Frame", "In focus", "90% interval", "Notes"], rows)
 
 
-PARTS = {part.__name__: part for part in (weights, quality, speed, paper, drift, real)}
+PARTS = {part.__name__: part for part in (weights, quality, speed, paper, drift, order, real)}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", sv.SvdeblurWarning)
