@@ -2,13 +2,17 @@
 
 import numpy as np
 import pytest
-from napari_svdeblur.backend.separable import Separable
 from scipy import ndimage, signal
 
 import napari_svdeblur as sv
 from benchmarks.problems import fluorescence
+from napari_svdeblur.backend.arrays import box
 from napari_svdeblur.blur import base
 from napari_svdeblur.pipeline.execution import jobs
+from napari_svdeblur.solvers.base import Problem
+from napari_svdeblur.solvers.parts.coarse import enlarged, halved
+from napari_svdeblur.terms import FIDELITIES
+from napari_svdeblur.terms.priors.root_hessian import RootHessian
 from tests.references import psnr
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_svdeblur.SvdeblurWarning")
@@ -28,28 +32,31 @@ def test_it_is_the_convolution_of_what_its_voxels_stand_for(rng, dtype):
     op = blur._block_operator(shape, (0, 0, 0), shape, "unknown", thin=True)
     assert np.prod(op.domain) < 0.4 * np.prod(blur.operator(shape, "unknown").domain)
     x, y = blobs(op.domain, rng).astype(dtype), rng.random(shape).astype(dtype)
-    counts = op.core.volumes()
-    # Detail far away is only haze here.
-    whole = x = np.where(counts > 1, ndimage.gaussian_filter(x, (0, 4, 4)), x)
-    for axis, middle in enumerate(np.array(op.domain) // 2):
-        line = [n // 2 for n in op.domain]
-        line[axis] = slice(None)
-        assert counts[tuple(line)][middle] == 1
-        whole = np.repeat(whole, counts[tuple(line)].astype(int), axis)
-    exact = signal.fftconvolve(whole, blur.psf, "valid")
-    assert (op.forward(x) - exact).std() < 0.02 * exact.std()
-    np.testing.assert_allclose(op.forward(np.ones_like(x)), 1, atol=0.015)
+    whole, starts = x, []
+    for axis, counts in enumerate(op.core.volumes()):
+        assert (counts[op.view.interior[axis]] == 1).all()
+        whole = np.repeat(whole, counts, axis)
+        starts.append(counts[: op.view.margin[axis]].sum())
+    assert (np.subtract(whole.shape, shape) >= np.array(PSF.shape) // 2).all()
+    wrapped = np.pad(whole, [(k - 1 - k // 2, k // 2) for k in PSF.shape], "wrap")
+    exact = signal.fftconvolve(wrapped.astype(float), blur.psf, "valid")[box(starts, shape)]
+    np.testing.assert_allclose(op.forward(x), exact, atol=1e-5 * exact.max())
     assert np.vdot(op.forward(x), y) == pytest.approx(np.vdot(x, op.adjoint(y)), rel=1e-4)
 
 
-def test_banded_products_equal_dense_ones(rng):
-    x = rng.random((3, 290, 400))
-    sizes = zip((7, 80, 90), x.shape, strict=True)
-    bands = [np.maximum(2 - abs(np.linspace(0, n, m)[:, None] - np.arange(n)), 0) for m, n in sizes]
-    expected = np.einsum("az,by,cx,zyx->abc", *bands, x, optimize=True)
-    np.testing.assert_allclose(Separable(bands, x)(x), expected)
-    back = np.einsum("az,by,cx,abc->zyx", *bands, expected, optimize=True)
-    np.testing.assert_allclose(Separable([it.T for it in bands], x)(expected), back)
+def test_a_coarse_solution_fits_the_fine_image_too(rng):
+    blur, shape = sv.Convolution(PSF), (9, 37, 70)
+    op = blur._block_operator(shape, (0, 0, 0), shape, "unknown", thin=True)
+    valid = np.ones(shape)
+    valid[:, ::3, ::5] = 0
+    data = FIDELITIES["gaussian"](np.where(valid, 5.0, 1e6), valid, 1.0)
+    coarse = halved(Problem(blur, op, data, RootHessian(op.domain, False), 1.0))
+    np.testing.assert_allclose(coarse.fidelity.observed[coarse.fidelity.valid > 0], 5)
+
+    x = ndimage.gaussian_filter(blobs(coarse.operator.domain, rng), (0, 1, 1))
+    fine = op.forward(enlarged(x, coarse.operator, op, 2, np.empty(op.domain)))
+    binned = fine[:, :36].reshape(9, 18, 2, 35, 2).mean((2, 4))
+    assert (coarse.operator.forward(x)[:, :18] - binned).std() < 0.04 * binned.std()
 
 
 def test_it_restores_as_well_as_whole_surroundings_and_tiles_leave_no_seam(rng, monkeypatch):

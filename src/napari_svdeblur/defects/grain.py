@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -57,9 +58,14 @@ def measure_grain(blocks: Sequence[tuple[np.ndarray, np.ndarray]]) -> Grain:
     return Grain(max(float(variances[0]), least), max(gain, 0.0), float(levels[0]))
 
 
+@lru_cache(8)
+def _places(shape: tuple[int, ...], count: int) -> np.ndarray:
+    return np.random.default_rng(0).integers(0, shape, (count, len(shape)))
+
+
 def _runs(values: np.ndarray, valid: np.ndarray, count: int) -> np.ndarray:
     """Runs of five valid pixels along Y and along X, from all over."""
-    places = np.random.default_rng(0).integers(0, values.shape, (count, values.ndim))
+    places = _places(values.shape, count)
     found = [np.empty((0, len(_TAPS)))]
     for axis in (-2, -1):
         if (room := values.shape[axis] - len(_TAPS) + 1) > 0:

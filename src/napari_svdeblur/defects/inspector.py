@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..backend import threads
 from ..errors import unknown_name
 from ..psf.kernels import gaussian
 from ..psf.measure import peak_index
@@ -95,13 +96,13 @@ class Inspector:
         low = float(np.quantile(some, 0.1)) if some.size else 0.0
         foreign = not grain.drawn and bool(low > (CLEAR + 2) * grain.deviation(low))
         wiser = replace(self, grain=grain if foreign else measure_grain(sample), foreign=foreign)
-        found = [wiser._inspect(*pixels) for pixels in sample]
+        found = threads.run(lambda pixels: wiser._inspect(*pixels), sample)
         spikes = sum(_events(it.spikes) for it, _ in found)
         if len(sharp := np.concatenate([sharp for _, sharp in found])) > spikes / 2:
             # The image is sharper than its blur, so its sharpest detail is real too.
             wiser = replace(wiser, least=3 * float(sharp.max()))
             if any(it.damage() != Damage() for it, _ in found):
-                found = [wiser._inspect(*pixels) for pixels in sample]
+                found = threads.run(lambda pixels: wiser._inspect(*pixels), sample)
         return wiser, [it for it, _ in found]
 
     def inspect(self, values: np.ndarray, valid: np.ndarray) -> Inspected:

@@ -129,7 +129,8 @@ def _score(
         length, cliffs = planes.shape[axis + 1], _cliffs(flat, step, grain)
         place = cliffs // step % length
         for width in range(1, WIDTHS + 1):
-            first = cliffs[(place >= 2) & (place + width + 2 <= length)]
+            if not (first := cliffs[(place >= 2) & (place + width + 2 <= length)]).size:
+                break
             lines = flat[first + step * np.arange(-2, width + 2)[:, None]].astype(float)
             (a, b), inner, (d, e) = lines[:2], lines[2:-2], lines[-2:]
             k, slope, sign = np.arange(width)[:, None], (b - a + e - d) / 2, np.sign(inner[0] - b)

@@ -227,7 +227,7 @@ LBFGS = Solver(
     smooths=True,
     thin=True,
     thin_tol=4e-3,
-    arrays=lambda blur: 24,
+    arrays=lambda blur: 20,
     options={
         "forgiving": Option(
             True, "Give less heed to light that the PSF predicts and the image lacks."

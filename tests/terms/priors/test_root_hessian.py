@@ -36,3 +36,12 @@ def test_the_root_evens_the_noise_and_has_an_inverse(a, b):
     slope = (root.of(x + 1e-6) - root.of(x - 1e-6)) / 2e-6
     np.testing.assert_allclose(slope * np.sqrt(a + b * x), 1, rtol=1e-5)
     np.testing.assert_allclose(root.image(root.of(x)), x)
+
+
+@pytest.mark.parametrize("periodic", [False, True])
+@pytest.mark.parametrize("shape", [(61, 555), (3, 30, 275), (1, 1, 1), (2, 1, 9)])
+def test_the_loop_equals_the_formula_on_whole_arrays(rng, monkeypatch, shape, periodic):
+    prior, t = RootHessian(shape, periodic, 2.0), rng.random(shape, np.float32)
+    in_columns = prior.gradient(t, 0.1)
+    monkeypatch.setattr("napari_svdeblur.terms.priors.root_hessian.compiled", lambda x: False)
+    np.testing.assert_allclose(in_columns, prior.gradient(t.astype(float), 0.1), atol=1e-4)

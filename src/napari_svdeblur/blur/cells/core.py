@@ -34,6 +34,7 @@ class CellCore(Core):
         self._psfs, self._weigh_first = psfs[used].reshape(-1, *size), weigh_first
         self._mesh = meshed(places, grid, size, valid=weigh_first)
         self.circulant = len(self._psfs) == 1
+        self._powers: dict[Shape, np.ndarray] = {}
 
     def forward(self, padded: Array) -> Array:
         cells = self._cells(padded)
@@ -44,7 +45,12 @@ class CellCore(Core):
         return cells.collect(block) if self._weigh_first else cells.spread(block)
 
     def power(self, grid: Shape) -> np.ndarray:
-        return greatest_power(self._psfs, grid)
+        # Each trial of a weight asks again. A volume's would be too large to keep.
+        if len(grid) == 3:
+            return greatest_power(self._psfs, grid)
+        if grid not in self._powers:
+            self._powers[grid] = greatest_power(self._psfs, grid)
+        return self._powers[grid]
 
     @once_per_kind
     def _cells(self, x: Array) -> BatchedCells | PlaneCells:
