@@ -1,12 +1,15 @@
 """The speed of the operator and of the Field restoration, each beside PyLops in one run.
 
-python -m benchmarks.speed [operator] [fft] [field] [start]
+python -m benchmarks.speed [operator] [fft] [field] [start] [demo]
 """
 
 import os
 import subprocess
 import sys
+import tempfile
 import time
+from functools import partial
+from pathlib import Path
 
 from napari_svdeblur.backend.threads import cores
 
@@ -153,6 +156,23 @@ def start():
     print_table("Starting", ["Command", "ms", "Ratio"], rows)
 
 
+def first_demo():
+    """With an empty cache for Numba, as after installing."""
+    with tempfile.TemporaryDirectory() as folder:
+        variables = os.environ | {"NUMBA_CACHE_DIR": folder, "SVDEBLUR_COMPILE": ""}
+        command = [os.path.join(os.path.dirname(sys.executable), "svdeblur"), "demo"]
+        demo = partial(
+            subprocess.run, command, cwd=folder, env=variables, check=True, capture_output=True
+        )
+        began = time.perf_counter()
+        first, second = (seconds(demo, 1, warm=False) for _ in range(2))
+        while not list(Path(folder).rglob("*.done")):
+            time.sleep(0.5)
+        compiling, later = time.perf_counter() - began, seconds(demo)
+    header = ["First, s", "Over the second", "Over one after compiling", "Compiling, s"]
+    print_table("svdeblur demo", header, [[first, first / second, first / later, compiling]])
+
+
 if __name__ == "__main__":
     parts = {"operator": operator, "fft": transforms, "field": field_restoration, "start": start}
-    run_parts(parts)
+    run_parts(parts | {"demo": first_demo})

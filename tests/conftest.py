@@ -14,17 +14,10 @@ settings.load_profile("seeded")
 
 # What --quick leaves out, as the starts of paths.
 SLOW = (
-    *(
-        "gpu",
-        "gui",
-        "test_docs",
-        "backend/test_compilation",
-        "backend/test_ahead",
-        "calibration/test_beads",
-    ),
+    *("gpu", "gui", "test_docs", "backend/test_compilation", "calibration/test_beads"),
     *("pipeline/tuning", "pipeline/execution", "pipeline/retina", "pipeline/test_inputs"),
     *("cli/test_restore", "solvers/test_convex", "terms/priors/test_regularizers", "estimation"),
-    "assessment",
+    *("assessment", "backend/test_ahead"),
 )
 
 

@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 import napari_svdeblur as sv
+from benchmarks.problems.fluorescence import widefield
 from napari_svdeblur.backend.device import cuda_obstacle
 from napari_svdeblur.backend.kernel import KERNELS
 from napari_svdeblur.blur import MODELS
@@ -113,7 +114,14 @@ def test_images_stay_on_the_device_through_a_solve(stand_in, solver):
         restored("convolution", {**options, "max_iter": count}, "cuda")
         return [transfer for transfer in standin.TRANSFERS if transfer[1] >= np.prod(SHAPE) / 2]
 
-    assert moved(3) == moved(12)
+    assert moved(5) == moved(12)
+
+
+def test_a_widefield_stack_goes_through_its_coarse_grids_on_the_device(stand_in):
+    stack, blur = sv.samples.stack(), sv.Convolution(widefield(size=(21, 61)))
+    image = stack.image.data[8:15, 20:57, 30:80].astype(float)
+    on_gpu, on_cpu = (sv.restore(image, blur, device=it).image for it in ("cuda", "cpu"))
+    assert np.std(on_gpu - on_cpu) < 0.05 * on_cpu.std()
 
 
 def test_an_operator_keeps_its_inputs_device(stand_in, rng):

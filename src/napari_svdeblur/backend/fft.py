@@ -35,15 +35,19 @@ def fast_shape(shape: Sequence[int]) -> Shape:
     return *(fast_length(n, real=False) for n in shape[:-1]), fast_length(shape[-1])
 
 
-def vectorised(x: Array, shape: Shape = (2,)) -> bool:
-    """Whether the package's own FFT takes `x`, or its spectrum, on a grid of `shape`."""
+def vectors_allowed() -> bool:
     asked = os.environ.get("SVDEBLUR_FFT", "").strip().lower() or "auto"
     if asked not in ("auto", "scipy"):
         raise unknown_name("SVDEBLUR_FFT", asked, ("auto", "scipy"))
+    return asked == "auto"
+
+
+def vectorised(x: Array, shape: Shape = (2,)) -> bool:
+    """Whether the package's own FFT takes `x`, or its spectrum, on a grid of `shape`."""
     single = compiled(x) and x.dtype in (np.float32, np.complex64)
     fits = shape[-1] % 2 == 0 and butterflies.radices(math.prod(shape)) is not None
     with _checking:
-        return asked == "auto" and single and fits and _agrees_with_scipy()
+        return vectors_allowed() and single and fits and _agrees_with_scipy()
 
 
 @cache

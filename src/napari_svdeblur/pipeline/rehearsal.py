@@ -16,14 +16,15 @@ def compile_ahead() -> None:
 def _rehearse() -> None:
     rng = np.random.default_rng(0)
     grid = PSFGrid([[gaussian((1, 1), 9), gaussian((1.2, 1), 9)]], [[0], [0, 63]])
-    deep = Convolution(gaussian((1, 1, 1), (5, 45, 45)))
-    for blur, shape, options in (
-        (grid, (48, 64), {"regularizer": "root-hessian", "noise": "camera"}),
-        (deep, (6, 32, 32), {"regularizer": "root-hessian", "noise": "camera"}),
-        (grid, (48, 64), {"regularizer": "tv", "noise": "gaussian"}),
+    deep = Convolution(gaussian((1, 1, 1), (5, 61, 61)))
+    for blur, noise, prior in (
+        (grid, "camera", "root-hessian"),
+        (deep, "camera", "root-hessian"),
+        (grid, "gaussian", "tv"),
     ):
+        shape = (6, 48, 64)[-blur.ndim :]
         image = rng.poisson(blur.operator(shape).forward(300 * rng.random(shape) ** 8).clip(1))
-        restore(image.astype(np.uint16), blur, max_iter=10, device="cpu", **options)
+        restore(image, blur, noise=noise, regularizer=prior, max_iter=12, device="cpu")
 
 
 if __name__ == "__main__":

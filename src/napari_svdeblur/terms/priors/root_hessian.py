@@ -5,11 +5,11 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial, reduce
 from operator import add
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from ...backend import threads
+from ...backend import fft, threads
 from ...backend.ahead import compiled
 from ...backend.arrays import Array, Shape, as_volume, namespace, writable
 from ...backend.jit import jit
@@ -46,7 +46,7 @@ class RootHessian(SmoothPrior):
     def __init__(self, shape: Shape, periodic: bool, aspect: float = 1.0) -> None:
         # The full aspect would all but free the planes of each other, and noise streaks along Z.
         super().__init__(shape, periodic, math.sqrt(aspect))
-        self._mode: Any = "wrap" if periodic else "symmetric"
+        self._mode: Literal["wrap", "symmetric"] = "wrap" if periodic else "symmetric"
         rows = [np.pad(np.arange(n, dtype=np.int64), _RIM, self._mode) for n in shape]
         self._sources = (np.zeros(1, np.int64), *rows)[-3:]
 
@@ -58,7 +58,7 @@ class RootHessian(SmoothPrior):
     def gradient(self, root: Array, smoothing: float, out: Array | None = None) -> Array:
         xp, numbers = namespace(root), self._numbers(smoothing)
         total = xp.empty(root.shape, root.dtype) if out is None else out
-        if not compiled(root):
+        if not (compiled(root) and fft.vectors_allowed()):
             padded = xp.pad(root, _RIM, self._mode)
             stiffness = _stiffness(partial(_moved, padded, 1), numbers)
             near = partial(_moved, padded, _RIM), partial(_moved, stiffness, 1)
