@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from unittest import mock
 
@@ -145,6 +146,9 @@ def cores():
     ]
     allowed, problem = sorted(os.sched_getaffinity(0)), field_problem((4096, 4096))
     rows.append(["File to file, 4096²", *(run(*problem, cores=allowed[:n])[0] for n in (1, 2))])
+    with ThreadPoolExecutor() as pool:
+        apart = pool.map(lambda core: run(*problem, cores=[core])[0], allowed[:2])
+        rows.append(["The machine's limit: two one-core runs at once", rows[1][1], max(apart) / 2])
     header = ["Work", "One core, s", "Two, s", "Ratio"]
     print_table("Field blur, defaults", header, [[*row, row[1] / row[2]] for row in rows])
 

@@ -22,7 +22,7 @@ import napari_svdeblur as sv
 from .common import output_path, print_table, run_parts, seconds
 from .problems import fluorescence as problems
 
-_PEAK = "int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]) / 1000"
+_PEAK = "int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]) * 1024 / 1e6"
 
 
 def yardstick(capture, psf):

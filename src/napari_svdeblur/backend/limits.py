@@ -10,6 +10,7 @@ from functools import cache
 from pathlib import PurePosixPath
 
 _ROOT, _OWN = "/sys/fs/cgroup", "/proc/self/cgroup"
+_ARENA_MAX = -8
 
 
 def memory() -> float:
@@ -64,5 +65,14 @@ def _read(path: str) -> str:
 
 def release_memory() -> None:
     """glibc keeps the memory of arrays under 32 MB, and cannot use it for larger ones."""
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)
+    _glibc("malloc_trim", 0)
+
+
+def share_one_heap() -> None:
+    """For a program of our own. A heap for each thread would keep up to 64 MB that is free."""
+    _glibc("mallopt", _ARENA_MAX, 1)
+
+
+def _glibc(name: str, *numbers: int) -> None:
+    if sys.platform == "linux" and (function := getattr(ctypes.CDLL(None), name, None)):
+        function(*numbers)

@@ -12,6 +12,7 @@ from typing import Any
 import typer
 from typer.core import TyperGroup
 
+from ..backend.limits import share_one_heap
 from ..backend.notices import on_compile
 from ..errors import InputError, SvdeblurWarning, out_of_memory
 from . import calibrate, demo, estimate, info, optics, restore, retina
@@ -54,6 +55,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         atexit.register(gc.freeze)
         # Likewise while they are imported. Arrays are freed without the collector.
         gc.set_threshold(50_000)
+        share_one_heap()
     for stream in (sys.stdout, sys.stderr):
         # Help has µ and ×, which some code pages lack.
         if isinstance(stream, io.TextIOWrapper):

@@ -33,6 +33,7 @@ _FLOOR, _HAZY_SHARE = 0.02, 0.3
 # A step stands unless the slope at its end is this much of the first, reversed.
 _OVERSHOOT = 0.9
 _TRIES = 8
+# From images of so many bytes, the memory of the start is handed back.
 _LARGE = 2**24
 # So many steps in a row must be short. Under haze, edges sharpen while the steps keep their size.
 _PATIENCE = {False: 3, True: 16}
@@ -161,8 +162,9 @@ class _Objective:
     def gradient(self, t: Array, x: Array) -> Array:
         """At the root t of the image x, which is overwritten."""
         problem, data = self._problem, self._problem.fidelity
-        z = problem.operator.forward(x)
-        _misfit(z, data.observed, data.valid, *data.variance, self._knee, out=z)
+        z = x.ravel()[: data.valid.size].reshape(data.valid.shape)
+        known = data.observed, data.valid, *data.variance, self._knee
+        _misfit(problem.operator.forward(x), *known, out=z)
         pull = problem.operator.adjoint(z)
         bend = problem.regularizer.gradient(t, self._smoothing, out=x)
         sizes = self.root.linear, self.root.square, self._weight, self._stiffness
@@ -227,7 +229,7 @@ LBFGS = Solver(
     smooths=True,
     thin=True,
     thin_tol=4e-3,
-    arrays=lambda blur: 20,
+    arrays=lambda blur: 21,
     options={
         "forgiving": Option(
             True, "Give less heed to light that the PSF predicts and the image lacks."

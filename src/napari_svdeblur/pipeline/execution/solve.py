@@ -235,6 +235,8 @@ def _solved(block: Block, trusted: np.ndarray, tuning: Tuning, watch: Watcher | 
         )
     if tuning.start and stopped:
         converged = spent = False
+    # The estimate may be a part of all that the solver held.
+    iterate = replace(iterate, estimate=posed.snapshot(iterate.estimate))
     notes, pixels, fit = tuple(posed.problem.notes), posed.outward(iterate.estimate), Fit()
     if not converged and spent:
         notes += (
@@ -250,7 +252,7 @@ def _solved(block: Block, trusted: np.ndarray, tuning: Tuning, watch: Watcher | 
 
 def _fit(posed: PosedBlock, block: Block, x: Array, pixels: np.ndarray, converged: bool) -> Fit:
     tuning, robust = posed.tuning, posed.method.fidelity.robust
-    fitted = posed.problem.operator.forward(posed.snapshot(x)) * posed.scale + tuning.offset
+    fitted = posed.problem.operator.forward(x) * posed.scale + tuning.offset
     valid = block.tame if robust else block.valid
     if tuning.bounds[1] < math.inf:  # Whoever sets both bounds knows that they may bind.
         valid = valid & (block.filled >= tuning.bounds[0]) & (block.filled <= tuning.bounds[1])

@@ -91,6 +91,7 @@ def choose_tiling(plan: Plan) -> Tiling:
         if quick == field and cost(field) <= budget:
             shape = field
         shape = _shrunk(shape, halo, 0, lambda shape: cost(shape) <= budget)
+        shape = tuple(_even(n, -(-n // side)) for n, side in zip(field, shape, strict=True))
     else:
         shape = _given_shape(asked, field)
         if obstacle and shape != field:
