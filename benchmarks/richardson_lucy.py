@@ -54,8 +54,8 @@ def main():
     def error(estimate):
         return float(np.linalg.norm(estimate - truth) / np.linalg.norm(truth))
 
-    def ours(max_iter):
-        return sv.restore(image, blur, solver="richardson-lucy", max_iter=max_iter)
+    def ours(max_iter, **options):
+        return sv.restore(image, blur, solver="richardson-lucy", max_iter=max_iter, **options)
 
     rows = []
     for name, peer in peers(image, psf, asked.iterations):
@@ -68,6 +68,8 @@ def main():
     errors = lucy_scores(image, blur, error, lambda seen: seen[-1] <= goal, asked.iterations)
     own = seconds(lambda: ours(len(errors)), repeats=1, warm=False)
     rows.append(["napari-svdeblur", len(errors), errors[-1], own])
+    bare = seconds(lambda: ours(len(errors), mend="none"), repeats=1, warm=False)
+    rows.append(['napari-svdeblur, mend="none"', len(errors), errors[-1], bare])
     if asked.auto:
         began = time.perf_counter()
         result = ours(None)

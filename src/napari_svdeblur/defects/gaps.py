@@ -72,8 +72,10 @@ def _empty_slabs(
             along = 0 if len(across) == 2 else -3 - across[0]
             profiles = [np.moveaxis(np.asarray(it), along, -1) for it in (empty, counts, abs(sums))]
             gone, counts, sums = profiles
+            full = counts >= (lit := np.clip(0.4 * size, 25, 150))
+            beside = gone[..., 1:] & full[..., :-1] | gone[..., :-1] & full[..., 1:]
+            gone &= beside.any(axis=-1, keepdims=True)
             for line in map(tuple, np.argwhere(gone.any(axis=-1))):
-                lit = np.clip(0.4 * size, 25, 150)
                 gone[line] = _abrupt(gone[line], counts[line], sums[line], depth, lit)
         found |= empty & zero
     return found

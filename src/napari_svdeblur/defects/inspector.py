@@ -101,8 +101,10 @@ class Inspector:
         if len(sharp := np.concatenate([sharp for _, sharp in found])) > spikes / 2:
             # The image is sharper than its blur, so its sharpest detail is real too.
             wiser = replace(wiser, least=3 * float(sharp.max()))
-            if any(it.damage() != Damage() for it, _ in found):
-                found = threads.run(lambda pixels: wiser._inspect(*pixels), sample)
+            found = [
+                first if first[0].damage() == Damage() else wiser._inspect(*pixels)
+                for first, pixels in zip(found, sample, strict=True)
+            ]
         return wiser, [it for it, _ in found]
 
     def inspect(self, values: np.ndarray, valid: np.ndarray) -> Inspected:

@@ -56,7 +56,11 @@ def _mark_edges(
         lines, counted, marks = (np.moveaxis(it, axis, -1) for it in (values, valid, wild))
         with np.errstate(invalid="ignore"):
             detail = np.abs(np.diff(lines, 4))
-        *rest, first = np.nonzero(detail > _DEVIATIONS * math.sqrt(grain.base))
+            if not (screened := detail > (least := _DEVIATIONS * math.sqrt(grain.base))).any():
+                continue
+            # Photon noise passes that screen in many pixels, and this one in few.
+            spans = _over_fives(np.maximum, lines) - _over_fives(np.minimum, lines)
+            *rest, first = np.nonzero(screened & (detail > least + harsh * spans))
         index = (*(it[:, None] for it in rest), first[:, None] + np.arange(5))
         runs, size = lines[index], detail[*rest, first].astype(float)
         allowed = _DEVIATIONS * grain.deviation(runs.min(axis=1)) + harsh * np.ptp(runs, axis=1)
@@ -64,3 +68,8 @@ def _mark_edges(
         marks[*(it[beyond] for it in rest), first[beyond] + 2] = True
         energy += float(size[beyond] @ size[beyond]) / 70
     return energy
+
+
+def _over_fives(pick: np.ufunc, lines: np.ndarray) -> np.ndarray:
+    pairs = pick(lines[..., :-1], lines[..., 1:])
+    return np.asarray(pick(pick(pairs[..., :-3], pairs[..., 2:-1]), lines[..., 4:]))

@@ -18,8 +18,6 @@ from .lanes import LANES, WIDTH, clear, load, load_across, store, store_across, 
 
 # Columns are copied out in panels of about this many vectors, which stay in the cache.
 _PANEL = 4096
-# A number's work in one pass, as `threads.split` counts it.
-_COST = 3
 
 
 def rfftn(x: np.ndarray, shape: Shape) -> np.ndarray:
@@ -70,7 +68,7 @@ def _rows(spectrum: np.ndarray, x: np.ndarray, inverse: bool) -> None:
     loop = _inverse_rows if inverse else _forward_rows
     args = spectrum, x, planned(half, inverse)
     groups = x.shape[0] * x.shape[1] * -(-x.shape[2] // LANES)
-    threads.split(lambda start, stop: loop(start, stop, *args), groups, _COST * x.size)
+    threads.split(lambda start, stop: loop(start, stop, *args), groups, x.size)
 
 
 @register_jitable
@@ -125,7 +123,7 @@ def _columns(spectrum: np.ndarray, planes: int, rows: int, inverse: bool) -> Non
     vectors = min(max(8, _PANEL // length), -(-width // WIDTH))
     args = spectrum, planes, vectors, planned(length, inverse), *ends
     panels = volumes * planes * -(-width // (vectors * WIDTH))
-    threads.split(lambda start, stop: _panels(start, stop, *args), panels, _COST * spectrum.size)
+    threads.split(lambda start, stop: _panels(start, stop, *args), panels, spectrum.size)
 
 
 @jit
