@@ -63,6 +63,15 @@ def _read(path: str) -> str:
         return ""
 
 
+@cache
+def keep_small_arrays() -> None:
+    """Once glibc has freed a block this large, it reuses smaller ones without fresh pages."""
+    if sys.platform == "linux":
+        libc = ctypes.CDLL(None)
+        libc.malloc.restype = ctypes.c_void_p
+        libc.free(ctypes.c_void_p(libc.malloc(ctypes.c_size_t(30_000_000))))
+
+
 def release_memory() -> None:
     """glibc keeps the memory of arrays under 32 MB, and cannot use it for larger ones."""
     _glibc("malloc_trim", 0)

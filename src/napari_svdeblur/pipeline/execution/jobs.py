@@ -11,6 +11,7 @@ import numpy as np
 
 from ...backend.arrays import working_dtype
 from ...backend.device import NO_CUPY, Device
+from ...backend.limits import keep_small_arrays
 from ...backend.threads import POLL, awaited
 from ...errors import Cancelled
 from ...image import facts_of
@@ -32,6 +33,7 @@ Region = tuple[slice, ...]
 
 def execute(plan: Plan, callback: Callback | None, region: Region | None = None) -> Result:
     """Restore the image, or only a `region` of it: one slice an axis, with both ends given."""
+    keep_small_arrays()
     layout, data = plan.layout, plan.source.data
     lazy = is_lazy(data) and region is None
     part = region or tuple(slice(0, n) for n in layout.shape)
