@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import fft, ndimage
 
 from napari_svdeblur.backend.circulant import Circulant, plain_cells
+from napari_svdeblur.backend.room import Room
 
 
 def some_cells(length, rng):
@@ -45,6 +46,12 @@ def test_it_spreads_convolves_and_sums(dtype, grid, real, seed):
     back = circulant(y, writes, reads, conjugate=True)
     assert back.dtype == dtype
     assert np.vdot(x, back) == pytest.approx(np.vdot(expected, y), rel=1e-4, abs=1e-3)
+
+    # In one room, the second filter reads the memory that it writes.
+    room = Room()
+    there = circulant(x, reads, writes, room=room)
+    again = circulant(there, writes, reads, conjugate=True, room=room)
+    np.testing.assert_array_equal(again, circulant(found, writes, reads, conjugate=True))
 
 
 def test_an_array_of_another_shape_is_refused():

@@ -94,3 +94,18 @@ sv.restore(np.eye(9), np.ones((2, 3)), weight=0.1, device="cpu")
 print(*{"napari", "qtpy", "magicgui", "cupy", "dask", "scipy.optimize"} & set(sys.modules), end="")
 """
     assert subprocess.check_output([sys.executable, "-c", script]) == b""
+
+
+def test_the_command_restores_a_stack_without_the_slow_imports(tmp_path):
+    script = """
+import sys, numpy as np, tifffile
+from napari_svdeblur.cli import main
+for name, shape in ("in.tif", (6, 20, 24)), ("psf.tif", (5, 5, 7)):
+    values = np.random.default_rng(0).random(shape, "f4")
+    tifffile.imwrite(name, values, imagej=True, metadata={"axes": "ZYX"})
+sys.argv[1:] = "restore in.tif --blur psf.tif -o out.tif --max-iter 2 --device cpu".split()
+assert not main()
+print("Slow:", *{"scipy.stats", "scipy.signal", "scipy.interpolate"} & set(sys.modules))
+"""
+    printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path)
+    assert printed.splitlines()[-1] == b"Slow:"

@@ -1,10 +1,13 @@
 """A circulant filter between arrays that are smaller than its grid."""
 
+import math
+
 import numpy as np
 
 from . import fft
 from .arrays import Array, Shape, namespace
 from .fused import pointwise
+from .room import Room
 from .vector import volumes
 
 #: For each axis, the element of an array that each place of the grid holds, from its corner on.
@@ -34,16 +37,19 @@ class Circulant:
         writes: Cells,
         conjugate: bool = False,
         out: Array | None = None,
+        room: Room | None = None,
     ) -> Array:
         """Spread `x` over the cells that it `reads`, filter, and sum over those that it `writes`.
 
-        Swapping the two and conjugating gives the adjoint.
+        Swapping the two and conjugating gives the adjoint. With a `room` and no `out`, the next
+        filter in that room may overwrite the outcome.
         """
         if x.shape != tuple(row[-1] + 1 for row in reads):
             raise ValueError(f"an array of shape {x.shape} does not fill these cells")
         if self._in_cache:
-            out = np.empty([row[-1] + 1 for row in writes], x.dtype) if out is None else out
-            volumes.filter_into(out, x, self._response, self._grid, reads, writes, conjugate)
+            room, shape = room or Room(), [int(row[-1]) + 1 for row in writes]
+            out = room.take("outcome", math.prod(shape)).reshape(shape) if out is None else out
+            volumes.filter_into(out, x, self._response, self._grid, reads, writes, conjugate, room)
             return out
         for axis, row in enumerate(reads):
             if len(row) > x.shape[axis]:

@@ -2,14 +2,16 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from ..assessment import Report, assess
 from ..errors import InputError
 from ..image import Image
 from ..io import open_image
 from ..pipeline import Result
 from .jobs import Job
+
+if TYPE_CHECKING:
+    from ..assessment import Report
 
 COLUMNS = ("resolution before", "resolution after", "unit", "residual", "warnings")
 
@@ -20,8 +22,12 @@ def page_for(job: Job, path: Path | None, several: bool) -> Path | None:
     return path.with_stem(f"{path.stem}_{own}") if path and several else path
 
 
-def checked(job: Job, image: Image, result: Result, mask: Any, page: Path | None) -> Report | None:
+def checked(
+    job: Job, image: Image, result: Result, mask: Any, page: Path | None
+) -> "Report | None":
     """Of the output as it was written, since a lazy result would be computed again."""
+    from ..assessment import assess
+
     try:
         stored = open_image(job.output)[0].data
     except InputError:  # A bare array does not keep its axes.
@@ -39,7 +45,7 @@ def checked(job: Job, image: Image, result: Result, mask: Any, page: Path | None
     return report
 
 
-def columns(report: Report) -> dict[str, object]:
+def columns(report: "Report") -> dict[str, object]:
     def rounded(figures: Any) -> object:
         row = [
             float(f"{it:.3g}") if it == it else None

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..backend.arrays import Array, Shape, namespace, working_dtype
+from ..backend.room import Room
 from ..errors import InputError
 from .view import View
 
@@ -36,6 +37,10 @@ class Core(ABC):
     def volumes(self) -> list[np.ndarray] | None:
         """Along each axis, how many voxels each of the padded block's stands for, if not one."""
         return None
+
+    def within(self, room: Room) -> "Core":
+        """The same for one thread, where each call may overwrite the outcome of the last."""
+        return self
 
 
 class Operator:

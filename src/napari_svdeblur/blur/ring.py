@@ -1,10 +1,13 @@
 """One PSF on a volume, in one transform of it all. Cells would overlap too much to be quicker."""
 
+import copy
+
 import numpy as np
 
 from ..backend import fft
 from ..backend.arrays import Array, Shape, once_per_kind
 from ..backend.circulant import Cells, Circulant, plain_cells
+from ..backend.room import Room
 from .operator import Core
 from .power import greatest_power
 from .view import View
@@ -20,12 +23,19 @@ class RingCore(Core):
         pairs = zip(cells, view.reach, strict=True)
         self._skip = tuple(int(np.searchsorted(row, before)) for row, (before, _) in pairs)
         self.circulant = tuple(map(len, cells)) == view.padded
+        self._room: Room | None = None
 
     def forward(self, padded: Array) -> Array:
-        return self._filter(padded)(padded, self._cells, self._block)
+        return self._filter(padded)(padded, self._cells, self._block, room=self._room)
 
     def adjoint(self, block: Array) -> Array:
-        return self._filter(block)(block, self._block, self._cells, conjugate=True)
+        return self._filter(block)(block, self._block, self._cells, conjugate=True, room=self._room)
+
+    def within(self, room: Room) -> Core:
+        twin = copy.copy(self)
+        # Both keep one set of filters, whichever of them needs it first.
+        twin._room, twin._filter = room, self._filter  # type: ignore[method-assign]
+        return twin
 
     def power(self, grid: Shape) -> np.ndarray:
         return greatest_power(self._psf[np.newaxis], grid)

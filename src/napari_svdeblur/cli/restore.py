@@ -69,13 +69,15 @@ def restore(
     The output is a file (.tif, .ome.tif, .ome.zarr, .png, .npy) for one input, or a folder for
     any number. Run the same command again to resume work that was interrupted.
     """
-    from ..assessment.report import check_report_name
     from ..batch import Recipe
     from ..io import open_blurs
     from ..pipeline.rehearsal import compile_ahead
 
     compile_ahead()
-    page = report and check_report_name(report)
+    if report:
+        from ..assessment.report import check_report_name
+
+        check_report_name(report)
     if blur and typed.optics:
         raise InputError("--blur and the optics both give the blur. Leave out one of them.")
     model, notes = open_blurs(blur) if blur else (typed.optics, [])
@@ -88,7 +90,7 @@ def restore(
             recipe,
             overwrite,
             notes,
-            page,
+            report,
             scene=scene,
             planes=planes,
             suffix=suffix,

@@ -4,7 +4,6 @@ import math
 from functools import lru_cache
 
 import numpy as np
-import scipy  # loads `interpolate` on first use
 from scipy import ndimage
 
 from .kernels import offsets
@@ -77,8 +76,18 @@ def fwhm_along(image: np.ndarray, pixels: np.ndarray, axis: int) -> np.ndarray:
 
 @lru_cache(maxsize=32)
 def _interpolation(length: int) -> np.ndarray:
+    """The matrix of SciPy's `CubicSpline`, whose import would cost every stack 0.2 s and 25 MB."""
+    unit = np.eye(length)
+    bends: np.ndarray = 0 * unit
+    if length > 2:
+        second = np.diff(unit, 2, axis=0)
+        # Not-a-knot ends. Three points make one parabola.
+        ends = second[[0, -1]] if length > 3 else np.diff(unit, axis=0)
+        system = np.vstack([second + 6 * unit[1:-1], ends])
+        bends = np.linalg.solve(system, np.vstack([second, np.zeros((2, length))]))
     fine = np.arange((length - 1) * FINENESS + 1) / FINENESS
-    return scipy.interpolate.CubicSpline(np.arange(length), np.eye(length))(fine)
+    hats = np.maximum(1 - np.abs(fine[:, None] - np.arange(length)), 0)
+    return hats + (hats**3 - hats) @ bends
 
 
 def _widths(lines: np.ndarray, starts: np.ndarray | int) -> np.ndarray:

@@ -14,7 +14,9 @@ from ..backend import fft, limits
 from ..backend.arrays import Array, along, like, namespace
 from ..backend.circulant import Circulant, plain_cells
 from ..backend.fused import add_scaled, clip, pointwise
+from ..backend.room import Room
 from ..backend.sums import dots, moments
+from ..blur.operator import Operator
 from ..terms.noise.root import Root
 from ..terms.priors.base import SmoothPrior
 from . import richardson_lucy
@@ -33,7 +35,7 @@ _FLOOR, _HAZY_SHARE = 0.02, 0.3
 # A step stands unless the slope at its end is this much of the first, reversed.
 _OVERSHOOT = 0.9
 _TRIES = 8
-# From images of so many bytes, the memory of the start is handed back.
+# From images of so many bytes, the memory of the preparations is handed back.
 _LARGE = 2**24
 # So many steps in a row must be short. Under haze, edges sharpen while the steps keep their size.
 _PATIENCE = {False: 3, True: 16}
@@ -55,8 +57,6 @@ def iterate(problem: Problem, start: Array) -> Iterator[Iterate]:
     for x in (_from_coarse if _hazy(problem) else _warmed)(problem, start):
         # These are far from the solution, however little they move.
         yield Iterate(x, 1.0)
-    if x.nbytes > _LARGE:
-        limits.release_memory()
     yield from _descend(problem, x)
 
 
@@ -89,6 +89,8 @@ def _from_coarse(problem: Problem, out: Array) -> Iterator[Array]:
 def _descend(problem: Problem, start: Array) -> Iterator[Iterate]:
     """The root is kept in `start`, and the image wherever there is room at the time."""
     objective, inner = _Objective(problem), problem.operator.view.interior
+    if start.nbytes > _LARGE:
+        limits.release_memory()
     root = objective.root
     t = root.of(start, start)
     curvature = Curvature(t, objective.precondition)
@@ -130,6 +132,8 @@ class _Objective:
     def __init__(self, problem: Problem) -> None:
         data, blur = problem.fidelity, problem.operator
         self._problem, self.root = problem, Root(*data.variance)
+        self._room = Room()
+        self._blur = Operator(blur.view, blur.core.within(self._room))
         self._weight = problem.weight / data.curvature
         self._smoothing = max(problem.smoothing, 1e-3 * data.noise)
         self._bounds = [self.root.of_bound(bound) for bound in problem.bounds]
@@ -160,18 +164,18 @@ class _Objective:
         ]
 
     def gradient(self, t: Array, x: Array) -> Array:
-        """At the root t of the image x, which is overwritten."""
+        """At the root t of the image x, which is overwritten. It lasts until the next."""
         problem, data = self._problem, self._problem.fidelity
         z = x.ravel()[: data.valid.size].reshape(data.valid.shape)
         known = data.observed, data.valid, *data.variance, self._knee
-        _misfit(problem.operator.forward(x), *known, out=z)
-        pull = problem.operator.adjoint(z)
+        _misfit(self._blur.forward(x), *known, out=z)
+        pull = self._blur.adjoint(z)
         bend = problem.regularizer.gradient(t, self._smoothing, out=x)
         sizes = self.root.linear, self.root.square, self._weight, self._stiffness
         return _total(pull, bend, t, *sizes, *self._bounds, out=pull)
 
     def precondition(self, gradient: Array, out: Array) -> float:
-        self._inverse(self._paced(gradient), self._cells, self._cells, out=out)
+        self._inverse(self._paced(gradient), self._cells, self._cells, out=out, room=self._room)
         (product,) = dots(out[np.newaxis], [0], gradient)
         self._paced(out)
         return product

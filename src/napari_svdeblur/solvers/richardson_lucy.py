@@ -11,6 +11,8 @@ import numpy as np
 
 from ..backend.arrays import Array, namespace
 from ..backend.fused import add_scaled, clip, dot, pointwise
+from ..backend.room import Room
+from ..blur.operator import Operator
 from ..terms import TotalVariation
 from .base import Iterate, Option, Problem, Request, Solver
 
@@ -47,7 +49,7 @@ def ascend(
     if emphasis is not None:
         x *= emphasis
     step = add_scaled(start, -1.0, x, out=start)
-    v = x.copy()
+    v, blur = x.copy(), Operator(blur.view, blur.core.within(Room()))
     for k in count(1):
         yield Iterate(x + floor if floor else x, math.sqrt(dot(step, step) / step.size))
         blurred = blur.forward(v)

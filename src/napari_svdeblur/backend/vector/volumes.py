@@ -11,6 +11,7 @@ from numba.extending import register_jitable
 from .. import threads
 from ..arrays import Array, Shape, writable
 from ..jit import jit
+from ..room import Room, aligned
 from .butterflies import FFTPlan, forward_real, inverse_real, planned, scratch, transform
 from .lanes import (
     LANES,
@@ -36,9 +37,7 @@ def arranged(response: np.ndarray) -> np.ndarray:
     rows, panels = np.argsort(planned(height, False).order), -(-width // LANES)
     floats = WIDTH if np.iscomplexobj(response) else LANES
     # A real response takes half a vector, but whole ones are read.
-    out = _aligned(panels * height * depth * floats // WIDTH + 2)[
-        : panels * height * depth * floats
-    ]
+    out = aligned(panels * height * depth * floats + WIDTH)[:-WIDTH]
     vectors = out.view(np.complex64 if floats == WIDTH else np.float32)
     vectors = vectors.reshape(panels, height, depth, LANES)
     vectors[-1] = 0
@@ -60,11 +59,15 @@ def filter_into(
     reads: tuple[np.ndarray, ...],
     writes: tuple[np.ndarray, ...],
     conjugate: bool,
+    room: Room,
 ) -> None:
+    """All of `x` is read before `out` is written, so the two may overlap."""
     x, lengths = writable(x), (*grid[:2], grid[2] // 2)
     there, back = ([planned(n, inverse) for n in lengths] for inverse in (False, True))
     vectors = (lengths[2] // LANES + 1) * grid[1]
-    sheets = _aligned(max(len(x), len(out)) * vectors).reshape(-1, vectors * WIDTH)
+    sheets = room.take("sheets", max(len(x), len(out)) * vectors * WIDTH).reshape(
+        -1, vectors * WIDTH
+    )
     sign, work = np.float32(-1 if conjugate else 1), 4 * sheets.size
     along_z = sheets, response, sign, reads[0], writes[0], there[0], back[0]
     to_sheets = sheets, x, *reads[1:], *there[1:]
@@ -72,11 +75,6 @@ def filter_into(
     threads.split(lambda start, stop: _into_sheets(start, stop, *to_sheets), len(x), work)
     threads.split(lambda start, stop: _along_z(start, stop, *along_z), vectors, work)
     threads.split(lambda start, stop: _out_of_sheets(start, stop, *from_sheets), len(out), work)
-
-
-def _aligned(vectors: int) -> np.ndarray:
-    room = np.empty((vectors + 1) * WIDTH, np.float32)
-    return room[-room.ctypes.data // 4 % WIDTH :][: vectors * WIDTH]
 
 
 @register_jitable
