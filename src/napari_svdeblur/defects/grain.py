@@ -33,13 +33,13 @@ class Grain:
 
 def measure_grain(blocks: Sequence[tuple[np.ndarray, np.ndarray]]) -> Grain:
     """From pairs of values and their validity."""
-    runs = np.concatenate([_runs(*block, _SAMPLE // len(blocks) + 1) for block in blocks])
-    if len(runs) < 40:
+    runs = np.concatenate([_runs(*block, _SAMPLE // len(blocks) + 1) for block in blocks], axis=1)
+    if runs.shape[1] < 40:
         return Grain(drawn=True)
-    level, detail = np.median(runs, axis=1), np.abs(runs @ _TAPS)
-    steps = np.abs(np.diff(runs))
-    grey = float(np.min(steps, where=steps > 0, initial=math.inf))
-    lit = steps[runs.min(axis=1) > runs.min()]
+    level, detail = _median_of_five(*runs), np.abs(_TAPS @ runs)
+    steps = np.abs(np.diff(runs, axis=0))
+    grey = float(steps[steps > 0].min(initial=math.inf))
+    lit = steps.compress(runs.min(axis=0) > runs.min(), axis=1)
     page = np.mean(runs == runs.max()) > 0.5
     if page or (lit.size > 0.05 * steps.size and np.mean(lit == 0) > 0.8):
         return Grain(drawn=True)
@@ -64,15 +64,23 @@ def _places(shape: tuple[int, ...], count: int) -> np.ndarray:
 
 
 def _runs(values: np.ndarray, valid: np.ndarray, count: int) -> np.ndarray:
-    """Runs of five valid pixels along Y and along X, from all over."""
+    """Runs of five valid pixels along Y and along X, from all over. Each is a column."""
     places = _places(values.shape, count)
-    found = [np.empty((0, len(_TAPS)))]
+    found = [np.empty((len(_TAPS), 0))]
     for axis in (-2, -1):
         if (room := values.shape[axis] - len(_TAPS) + 1) > 0:
-            index = list(places[axis % 2 :: 2].T[..., np.newaxis])
-            index[axis] = index[axis] % room + np.arange(len(_TAPS))
-            found.append(values[*index][valid[*index].all(axis=1)])
-    return np.concatenate(found)
+            index = list(places[axis % 2 :: 2].T)
+            index[axis] = index[axis] % room + np.arange(len(_TAPS))[:, np.newaxis]
+            found.append(values[*index].compress(valid[*index].all(axis=0), axis=1))
+    return np.concatenate(found, axis=1)
+
+
+def _median_of_five(*rows: np.ndarray) -> np.ndarray:
+    """`np.median` is slow on short runs. Of four, the least and the greatest cannot be it."""
+    a, b, c, d, e = rows
+    one = np.maximum(np.minimum(a, b), np.minimum(c, d))
+    other = np.minimum(np.maximum(a, b), np.maximum(c, d))
+    return e.clip(np.minimum(one, other), np.maximum(one, other))
 
 
 def _variance(detail: np.ndarray, grey: float) -> float:

@@ -135,14 +135,17 @@ def _score(
             (a, b), inner, (d, e) = lines[:2], lines[2:-2], lines[-2:]
             k, slope, sign = np.arange(width)[:, None], (b - a + e - d) / 2, np.sign(inner[0] - b)
             sides = b + (k + 1) * slope, d - (width - k) * slope
-            height = np.min([sign * (inner - side) for side in sides], axis=(0, 1))
+            height = np.minimum(*(sign * (inner - side) for side in sides)).min(axis=0)
             noise = deviation((b + d + np.maximum(sign, 0) * height) / 2)
             out = height > np.maximum(bars[axis, width - 1] * noise, least)
+            if not out.any():
+                continue
+            first, height, a, b, d, e = (it[out] for it in (first, height, a, b, d, e))
             relief = np.maximum(np.abs(b - a + d - e) / 2 - deviation((b + d) / 2), 1e-3 * height)
-            ratio = height[out] / relief[out] / steep[axis, width - 1]
+            ratio = height / relief / steep[axis, width - 1]
             levels = b + (d - b) * (k + 1) / (width + 1)
-            runs += [(first[out] + n * step, ratio, levels[n, out]) for n in range(width)]
-    if not any(len(at) for at, _, _ in runs):
+            runs += [(first + n * step, ratio, levels[n]) for n in range(width)]
+    if not runs:
         return None
     scores, levels = np.zeros_like(planes), np.empty_like(planes)
     for at, ratio, level in runs:
