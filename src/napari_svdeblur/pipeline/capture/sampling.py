@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ...backend import threads
 from ...backend.arrays import Shape, box
 from ...defects import Inspector, checked_kinds
 from ...errors import InputError
@@ -71,10 +72,14 @@ def read_sample(plan: Plan, channel: int, inspector: Inspector) -> ChannelSample
 def _inspected(blocks: list[Block], top: float, inspector: Inspector, wild: bool) -> ChannelSample:
     inspector, found = inspector.taught([(block.values, block.valid) for block in blocks])
     mended = [
-        replace(block, values=values, valid=valid if wild else inspector.trusted(values, valid))
+        replace(block, values=values, valid=valid)
         for block, (values, valid, *_) in zip(blocks, found, strict=True)
         if valid.any()
     ]
+    if not wild:
+        mended = threads.run(
+            lambda it: replace(it, valid=inspector.trusted(it.values, it.valid)), mended
+        )
     return ChannelSample(mended or blocks, top, inspector)
 
 
