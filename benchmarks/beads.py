@@ -12,7 +12,7 @@ import napari_svdeblur as sv
 from napari_svdeblur.psf.geometry import resized, window
 from napari_svdeblur.psf.measure import fwhm, peak_index
 
-from .common import classic, data_dir, print_table, psnr, run_parts
+from .common import classic, data_dir, print_table, psnr, run_parts, timed
 from .problems.photographs import field, field_grid, field_psf, filter_flow
 from .search import best_weight
 
@@ -188,13 +188,6 @@ def nucleus():
         rows.append([name, np.corrcoef(a.ravel(), b.ravel())[0, 1], float(lags.max()), shift])
     header = ["Channel", "As recorded", "At the best shift", "Shift (Z, Y, X), voxels"]
     print_table("Correlation with the confocal channel", header, rows)
-
-
-def timed(function):
-    """Wall and CPU seconds."""
-    wall, cpu = time.perf_counter(), time.process_time()
-    function()
-    return time.perf_counter() - wall, time.process_time() - cpu
 
 
 def speed():

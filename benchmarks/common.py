@@ -45,6 +45,13 @@ def seconds(function, repeats=3, warm=True):
     return min(times)
 
 
+def timed(function, *args, **options):
+    """Wall and CPU seconds of one call."""
+    wall, cpu = time.perf_counter(), time.process_time()
+    function(*args, **options)
+    return time.perf_counter() - wall, time.process_time() - cpu
+
+
 def print_table(title, header, rows):
     """A Markdown table. Floats get four significant digits."""
     print(f"\n### {title}\n")

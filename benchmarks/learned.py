@@ -4,7 +4,6 @@ python -m benchmarks.learned [specimens] [spots] [unseen] [photographs] [wrong_p
                              [time] [captures]
 """
 
-import time
 import warnings
 
 import numpy as np
@@ -14,7 +13,7 @@ from scipy import signal
 
 import napari_svdeblur as sv
 
-from .common import classic, data_dir, output_path, print_table, psnr, run_parts
+from .common import classic, data_dir, output_path, print_table, psnr, run_parts, timed
 from .gallery import GAMMA
 from .microscopy import _dim_light, aligned_correlation
 from .problems import captures as real
@@ -170,12 +169,6 @@ def invention():
     _gaps()
 
 
-def _seconds(image, blur, options):
-    cpu, wall = time.process_time(), time.perf_counter()
-    sv.restore(image, blur, **options)
-    return time.process_time() - cpu, time.perf_counter() - wall
-
-
 def timing():
     """The two take turns, and the best of three counts."""
     sharps, psf = problems.sharp_images("specimens"), problems.airy()
@@ -186,9 +179,9 @@ def timing():
     cases["Field, boat"] = _field(classic("boat"))
     rows = []
     for name, case in cases.items():
-        rounds = [[_seconds(*case, options) for options in METHODS] for _ in range(3)]
+        rounds = [[timed(sv.restore, *case, **options) for options in METHODS] for _ in range(3)]
         default, learned = np.min(rounds, axis=0)
-        rows.append([name, learned[1], *(learned / default)])
+        rows.append([name, learned[0], *(learned / default)[::-1]])
     print_table("Time", ["Image", "Seconds", "Over the default's, CPU", "Wall"], rows)
 
 

@@ -1,16 +1,13 @@
 """The memory and the cores that this process is allowed, which in a job are not the machine's."""
 
-import ctypes
 import math
 import os
-import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import PurePosixPath
 
 _ROOT, _OWN = "/sys/fs/cgroup", "/proc/self/cgroup"
-_ARENA_MAX = -8
 
 
 def memory() -> float:
@@ -61,27 +58,3 @@ def _read(path: str) -> str:
             return file.read()
     except OSError:
         return ""
-
-
-@cache
-def keep_small_arrays() -> None:
-    """Once glibc has freed a block this large, it reuses smaller ones without fresh pages."""
-    if sys.platform == "linux":
-        libc = ctypes.CDLL(None)
-        libc.malloc.restype = ctypes.c_void_p
-        libc.free(ctypes.c_void_p(libc.malloc(ctypes.c_size_t(30_000_000))))
-
-
-def release_memory() -> None:
-    """glibc keeps the memory of arrays under 32 MB, and cannot use it for larger ones."""
-    _glibc("malloc_trim", 0)
-
-
-def share_one_heap() -> None:
-    """For a program of our own. A heap for each thread would keep up to 64 MB that is free."""
-    _glibc("mallopt", _ARENA_MAX, 1)
-
-
-def _glibc(name: str, *numbers: int) -> None:
-    if sys.platform == "linux" and (function := getattr(ctypes.CDLL(None), name, None)):
-        function(*numbers)

@@ -12,7 +12,7 @@ from typing import Any
 import typer
 from typer.core import TyperGroup
 
-from ..backend.limits import share_one_heap
+from ..backend.heap import share_one_heap
 from ..backend.notices import on_compile
 from ..errors import InputError, SvdeblurWarning, out_of_memory
 from . import calibrate, demo, estimate, info, optics, restore, retina

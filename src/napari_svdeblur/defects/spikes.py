@@ -4,6 +4,7 @@ A run of one to three pixels stands out by its height over the pixels on both si
 spot those are on a slope, since the blur spreads its light, and beside a spike they are level.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -121,10 +122,8 @@ def _score(
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """For the pixels of each run that stands out: its steepness over a spike's, and their level."""
     flat, runs = planes.ravel(), []
-
-    def deviation(light: np.ndarray) -> np.ndarray:
-        return np.sqrt(grain.base + grain.gain * np.maximum(light, 0))
-
+    # The planes are already less the ground.
+    deviation = replace(grain, ground=0.0).deviation
     for axis, step in enumerate((planes.shape[2], 1)):
         length, cliffs = planes.shape[axis + 1], _cliffs(flat, step, grain)
         place = cliffs // step % length

@@ -76,7 +76,7 @@ def fwhm_along(image: np.ndarray, pixels: np.ndarray, axis: int) -> np.ndarray:
 
 @lru_cache(maxsize=32)
 def _interpolation(length: int) -> np.ndarray:
-    """The matrix of SciPy's `CubicSpline`, whose import would cost every stack 0.2 s and 25 MB."""
+    """The matrix of SciPy's `CubicSpline`, whose import would cost every stack 0.2 s and 18 MB."""
     unit = np.eye(length)
     bends: np.ndarray = 0 * unit
     if length > 2:

@@ -10,7 +10,7 @@ from itertools import islice
 
 import numpy as np
 
-from ..backend import fft, limits
+from ..backend import fft, heap
 from ..backend.arrays import Array, along, like, namespace
 from ..backend.circulant import Circulant, plain_cells
 from ..backend.fused import add_scaled, clip, pointwise
@@ -90,7 +90,7 @@ def _descend(problem: Problem, start: Array) -> Iterator[Iterate]:
     """The root is kept in `start`, and the image wherever there is room at the time."""
     objective, inner = _Objective(problem), problem.operator.view.interior
     if start.nbytes > _LARGE:
-        limits.release_memory()
+        heap.release_memory()
     root = objective.root
     t = root.of(start, start)
     curvature = Curvature(t, objective.precondition)
@@ -127,7 +127,7 @@ def _emphasis(problem: Problem, x: Array) -> Array | None:
 
 
 class _Objective:
-    """The objective's gradient over the fidelity's curvature, in the preconditioned basis."""
+    """The objective's gradient over the fidelity's curvature, and its preconditioner."""
 
     def __init__(self, problem: Problem) -> None:
         data, blur = problem.fidelity, problem.operator

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...backend.arrays import working_dtype
 from ...backend.device import NO_CUPY, Device
-from ...backend.limits import keep_small_arrays
+from ...backend.heap import keep_small_arrays
 from ...backend.threads import POLL, awaited
 from ...errors import Cancelled
 from ...image import facts_of

@@ -143,6 +143,8 @@ class NonlocalTV(Regularizer):
 
     def _sharpened(self, volume: Array) -> Array:
         """An unsharp mask of each plane, with the 3×3 binomial blur."""
+        if not self._recipe.sharpening:
+            return volume
         soft = self._padded(volume, np.array([0, 1, 1]))
         soft = soft[:, :-2] + 2 * soft[:, 1:-1] + soft[:, 2:]
         soft = soft[..., :-2] + 2 * soft[..., 1:-1] + soft[..., 2:]
@@ -150,10 +152,7 @@ class NonlocalTV(Regularizer):
 
     def _padded(self, volume: Array, widths: np.ndarray) -> Array:
         mode = "wrap" if self.periodic else "symmetric"
-        for axis, width in enumerate(widths):
-            index = np.pad(np.arange(volume.shape[axis]), width, mode)  # type: ignore[call-overload]
-            volume = volume.take(namespace(volume).asarray(index), axis)
-        return volume
+        return namespace(volume).pad(volume, [(n, n) for n in widths.tolist()], mode)
 
 
 def _window(ndim: int) -> np.ndarray:
